@@ -1,0 +1,157 @@
+"""Values of indexed expressions on many markings at once, and over boxes of markings.
+
+Expressions that read the marking are computed in double precision, operands from left to right.
+Truth is 1 and falsehood 0; any value but 0 counts as true.
+"""
+
+from collections.abc import Callable
+from functools import reduce
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from lpbounds.net.expression import Call, Count, Expr, Number, Range
+
+Values: TypeAlias = NDArray[np.float64]
+Span: TypeAlias = tuple[Values, Values]
+
+_RISING: dict[str, Callable[..., Any]] = {
+    "+": np.add,
+    "min": np.minimum,
+    "max": np.maximum,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "sqrt": np.sqrt,
+    "exp": np.exp,
+    "log": np.log,
+}
+_POINTWISE: dict[str, Callable[..., Any]] = {
+    **_RISING,
+    "*": np.multiply,
+    "/": np.divide,
+    "^": np.power,
+    "neg": np.negative,
+    "mod": np.mod,
+    "abs": np.abs,
+    "and": np.logical_and,
+    "or": np.logical_or,
+    "not": np.logical_not,
+    "==": np.equal,
+    "!=": np.not_equal,
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
+}
+_CHAINED = frozenset({"+", "*", "min", "max", "and", "or"})
+
+
+def evaluate(expr: Expr, tokens: Callable[[int], ArrayLike]) -> Values:
+    """The value on each marking, where `tokens(p)` gives the column of place p."""
+    if isinstance(expr, Count):
+        return np.asarray(tokens(expr.place), dtype=float)
+    if isinstance(expr, Call):
+        return _apply(expr.operator, [evaluate(operand, tokens) for operand in expr.operands])
+    assert isinstance(expr, Number), f"{expr} has no single value"
+    return np.asarray(float(expr))
+
+
+def enclose(expr: Expr, box: Callable[[int], tuple[ArrayLike, ArrayLike]]) -> Span:
+    """Limits of the value while each place p stays within `box(p)`; they may be infinite.
+
+    Rounding is monotone, so plain interval arithmetic encloses the value that `evaluate` gives.
+    """
+    if isinstance(expr, Count):
+        least, most = box(expr.place)
+        return np.asarray(least, dtype=float), np.asarray(most, dtype=float)
+    if isinstance(expr, Range):
+        return np.asarray(expr.low), np.asarray(expr.high)
+    if not isinstance(expr, Call):
+        value = evaluate(expr, float)
+        return value, value
+    spans = [enclose(operand, box) for operand in expr.operands]
+    with np.errstate(all="ignore"):
+        low, high = _enclose_call(expr.operator, spans)
+    known = reduce(np.logical_and, [least == most for least, most in spans])
+    value = _apply(expr.operator, [least for least, _ in spans])
+    low, high = np.where(known, value, low), np.where(known, value, high)
+    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+
+
+def truth(span: Span) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Whether a value within these limits is surely true, and whether it may be."""
+    low, high = span
+    return (low > 0) | (high < 0), (low != 0) | (high != 0)
+
+
+def _apply(operator: str, operands: list[Values]) -> Values:
+    function = _POINTWISE[operator]
+    with np.errstate(all="ignore"):
+        value = reduce(function, operands) if operator in _CHAINED else function(*operands)
+    return np.asarray(value, dtype=float)
+
+
+def _enclose_call(operator: str, spans: list[Span]) -> tuple[Any, Any]:
+    (low, high), (other_low, other_high) = spans[0], spans[-1]
+    match operator:
+        case _ if operator in _RISING:
+            lows, highs = zip(*spans, strict=True)
+            return _apply(operator, list(lows)), _apply(operator, list(highs))
+        case "neg":
+            return -high, -low
+        case "abs":
+            return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
+        case "*":
+            return reduce(_product, spans)
+        case "/":
+            return _corners(np.divide, spans, valid=(other_low > 0) | (other_high < 0))
+        case "^":
+            return _corners(np.power, spans, valid=(low > 0) | ((low == 0) & (other_low > 0)))
+        case "mod":
+            finite = np.isfinite(low) & (other_low > 0)
+            return np.where(finite, 0, -np.inf), np.where(finite, other_high, np.inf)
+        case "if":
+            surely, maybe = truth(spans[0])
+            then, otherwise = spans[1:]
+            return (
+                np.minimum(
+                    np.where(maybe, then[0], np.inf), np.where(surely, np.inf, otherwise[0])
+                ),
+                np.maximum(
+                    np.where(maybe, then[1], -np.inf), np.where(surely, -np.inf, otherwise[1])
+                ),
+            )
+    return _enclose_test(operator, spans)
+
+
+def _enclose_test(operator: str, spans: list[Span]) -> tuple[Any, Any]:
+    (low, high), (other_low, other_high) = spans[0], spans[-1]
+    function = _POINTWISE[operator]
+    match operator:
+        case "and" | "or":
+            surely, maybe = zip(*map(truth, spans), strict=True)
+            return reduce(function, surely), reduce(function, maybe)
+        case "not":
+            is_true, may_be_true = truth(spans[0])
+            return ~may_be_true, ~is_true
+        case "<" | "<=":
+            return function(high, other_low), function(low, other_high)
+        case ">" | ">=":
+            return function(low, other_high), function(high, other_low)
+    apart = (high < other_low) | (low > other_high)
+    return (False, ~apart) if operator == "==" else (apart, True)
+
+
+def _product(left: Span, right: Span) -> Span:
+    # An infinite limit stands for large finite values, and these vanish against a zero.
+    return _corners(lambda a, b: np.where((a == 0) | (b == 0), 0, a * b), [left, right], valid=True)
+
+
+def _corners(function: Callable[..., Any], spans: list[Span], valid: ArrayLike) -> Span:
+    corners = [function(left, right) for left in spans[0] for right in spans[1]]
+    return (
+        np.where(valid, reduce(np.minimum, corners), -np.inf),
+        np.where(valid, reduce(np.maximum, corners), np.inf),
+    )

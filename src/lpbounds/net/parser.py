@@ -1,0 +1,227 @@
+"""The parser of rates, guards and measures. Nothing is ever given to `eval`."""
+
+import math
+import re
+from collections.abc import Callable
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.net.expression import (
+    FUNCTIONS,
+    IDENTIFIER,
+    QUERIES,
+    Call,
+    Expr,
+    Name,
+    Query,
+    Range,
+    Tokens,
+    call,
+)
+
+MAX_DEPTH = 50
+MAX_LENGTH = 1_000_000
+
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?")
+_QUOTED = re.compile(r""""((?:[^"\\]|\\.)*)"|'((?:[^'\\]|\\.)*)'""", re.DOTALL)
+_SPACE = re.compile(r"\s*")
+_WORD = re.compile(r"\w+")
+_OR = re.compile(r"\|\||or\b", re.IGNORECASE)
+_AND = re.compile(r"&&|and\b", re.IGNORECASE)
+_NOT = re.compile(r"!(?!=)|not\b", re.IGNORECASE)
+_COMPARISON = re.compile(r"==|!=|<=|>=|<|>|=")
+_POWER = re.compile(r"\^|\*\*")
+
+
+def parse(text: str) -> Expr:
+    return Parser(text).parse()
+
+
+class Parser:
+    """Recursive descent, one method a precedence level. Other tools' dialects subclass it."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+        self.position = 0
+        self.depth = 0
+
+    def parse(self) -> Expr:
+        if len(self.text) > MAX_LENGTH:
+            raise self.error(f"it is longer than {MAX_LENGTH:,} characters")
+        expr = self.expression()
+        self.skip_space()
+        if self.position < len(self.text):
+            raise self.expected("an operator")
+        return expr
+
+    def expression(self) -> Expr:
+        return self.nested(lambda: self.chain("or", _OR, self.conjunction))
+
+    def conjunction(self) -> Expr:
+        return self.chain("and", _AND, self.negation)
+
+    def negation(self) -> Expr:
+        if self.take(_NOT):
+            return call("not", self.nested(self.negation))
+        return self.comparison()
+
+    def comparison(self) -> Expr:
+        left = self.sum()
+        links = []
+        while symbol := self.take(_COMPARISON):
+            right = self.sum()
+            links.append(call("==" if symbol == "=" else symbol, left, right))
+            left = right
+        # As in mathematics, 1 <= #p <= 3 states two things.
+        return _joined("and", list(links)) if links else left
+
+    def sum(self) -> Expr:
+        terms = [self.product()]
+        while sign := self.take("+") or self.take("-"):
+            terms.append(self.product() if sign == "+" else call("neg", self.product()))
+        return _joined("+", terms)
+
+    def product(self) -> Expr:
+        factors = [self.signed()]
+        outer_depth = self.depth
+        while symbol := self.take("*") or self.take("/"):
+            if symbol == "*":
+                factors.append(self.signed())
+            else:
+                self.descend()
+                factors = [self.quotient(_joined("*", factors), self.signed())]
+        self.depth = outer_depth
+        return _joined("*", factors)
+
+    def quotient(self, dividend: Expr, divisor: Expr) -> Expr:
+        return call("/", dividend, divisor)
+
+    def signed(self) -> Expr:
+        if self.take("-"):
+            return call("neg", self.nested(self.signed))
+        self.take("+")
+        base = self.primary()
+        return call("^", base, self.nested(self.signed)) if self.take(_POWER) else base
+
+    def primary(self) -> Expr:
+        if self.take("("):
+            inner = self.expression()
+            self.expect(")")
+            return inner
+        if self.take("#"):
+            return Tokens(self.element() if self.take("(") else self.name(_WORD))
+        if self.take("["):
+            return self.range()
+        if (number := self.number()) is not None:
+            return number
+        if (quoted := self.quoted()) is not None:
+            return Name(quoted)
+        word = self.name(IDENTIFIER)
+        if self.take("("):
+            return self.function(word)
+        return {"true": 1, "false": 0}.get(word.lower(), Name(word))
+
+    def function(self, name: str) -> Expr:
+        """A call, read from just after its opening bracket."""
+        if name == "tokens":
+            return Tokens(self.element())
+        if name in QUERIES:
+            return Query(name, self.element())
+        if name not in FUNCTIONS:
+            raise unknown_name("function", name, [*FUNCTIONS, *QUERIES, "tokens"])
+        return self.checked_call(name, self.operands(")"))
+
+    def operands(self, closing: str) -> list[Expr]:
+        operands = [self.expression()]
+        while self.take(","):
+            operands.append(self.expression())
+        self.expect(closing)
+        return operands
+
+    def checked_call(self, name: str, operands: list[Expr]) -> Call:
+        if FUNCTIONS[name] not in (None, len(operands)):
+            raise self.error(f"{name} takes {FUNCTIONS[name]} operand(s), not {len(operands)}")
+        return Call(name, tuple(operands))
+
+    def range(self) -> Range:
+        low, comma, high = self.number(), self.take(","), self.number()
+        if low is None or high is None or not comma or low > high:
+            raise self.error("a range is two numbers in rising order, such as [0.5, 2]")
+        self.expect("]")
+        return Range(float(low), float(high))
+
+    def element(self) -> str:
+        """A name up to the closing bracket. It needs quotes only if its brackets do not pair."""
+        if (quoted := self.quoted()) is not None:
+            self.expect(")")
+            return quoted
+        start, open_brackets = self.position, 1
+        while open_brackets and self.position < len(self.text):
+            open_brackets += {"(": 1, ")": -1}.get(self.text[self.position], 0)
+            self.position += 1
+        if open_brackets:
+            raise self.expected("')'")
+        return self.text[start : self.position - 1].strip()
+
+    def name(self, pattern: re.Pattern[str]) -> str:
+        name = self.quoted()
+        if name is None and not (name := self.take(pattern)):
+            raise self.expected("a number or a name")
+        return name
+
+    def quoted(self) -> str | None:
+        text = self.take(_QUOTED)
+        return re.sub(r"\\(.)", r"\1", text[1:-1], flags=re.DOTALL) if text else None
+
+    def number(self) -> int | float | None:
+        if not (text := self.take(_NUMBER)):
+            return None
+        if not math.isfinite(float(text)):
+            raise self.error(f"the number {text[:20]} is too large")
+        return int(text.lstrip("0") or "0") if text.isdigit() else float(text)
+
+    def chain(self, operator: str, pattern: re.Pattern[str], operand: Callable[[], Expr]) -> Expr:
+        operands = [operand()]
+        while self.take(pattern):
+            operands.append(operand())
+        return _joined(operator, operands)
+
+    def nested(self, rule: Callable[[], Expr]) -> Expr:
+        self.descend()
+        expr = rule()
+        self.depth -= 1
+        return expr
+
+    def descend(self) -> None:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise self.error(f"it nests more than {MAX_DEPTH} levels deep")
+
+    def take(self, wanted: str | re.Pattern[str]) -> str:
+        """Consume and return what is wanted if it comes next, and otherwise return ''."""
+        self.skip_space()
+        if isinstance(wanted, str):
+            text = wanted if self.text.startswith(wanted, self.position) else ""
+        else:
+            text = found.group() if (found := wanted.match(self.text, self.position)) else ""
+        self.position += len(text)
+        return text
+
+    def skip_space(self) -> None:
+        if space := _SPACE.match(self.text, self.position):
+            self.position = space.end()
+
+    def expect(self, symbol: str) -> None:
+        if not self.take(symbol):
+            raise self.expected(repr(symbol))
+
+    def expected(self, what: str) -> InputError:
+        rest = self.text[self.position : self.position + 12]
+        return self.error(f"expected {what} " + (f"at {rest!r}" if rest else "at the end"))
+
+    def error(self, cause: str) -> InputError:
+        shown = self.text if len(self.text) <= 60 else self.text[:57] + "..."
+        return InputError(f"cannot read the expression {shown!r}: {cause}.")
+
+
+def _joined(operator: str, operands: list[Expr]) -> Expr:
+    return Call(operator, tuple(operands)) if len(operands) > 1 else operands[0]
