@@ -1,0 +1,141 @@
+"""Reading the native model file: TOML, or JSON with the same keys."""
+
+import json
+import tomllib
+from collections.abc import Collection
+from typing import Any
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats.source import Source
+from lpbounds.formats.timing import without_timing
+from lpbounds.net.builder import NetBuilder
+from lpbounds.net.model import Net, blame
+
+FORMAT = 1
+NO_VALUE = "?"
+
+_TOP_KEYS = ("format", "name", "assume", "parameters", "places", "transitions", "measures")
+_TIMINGS = ("rate", "mean", "delay")
+_TIMED_KEYS = (*_TIMINGS, "servers", "memory")
+_IMMEDIATE_KEYS = ("weight", "priority")
+_ARC_KEYS = {"in": "inputs", "out": "outputs", "inhibit": "inhibitors"}
+_COMMON_KEYS = (*_ARC_KEYS, "immediate", "guard", "outcomes", "independent")
+
+
+def read_native(source: Source) -> Net:
+    document = _table(_decode(source.text), "the file")
+    _check_format(document.get("format", FORMAT))
+    _table(document, "the file", _TOP_KEYS, required=("places", "transitions"))
+    name = document.get("name", source.path.stem)
+    if not isinstance(name, str):
+        raise InputError("'name' must be text in quotes.")
+    builder = NetBuilder(name)
+    assumptions = document.get("assume", [])
+    builder.assume(*(assumptions if isinstance(assumptions, list) else [assumptions]))
+    for name, value in _table(document.get("parameters", {}), "'parameters'").items():
+        builder.parameter(name, None if value == NO_VALUE else value)
+    for name, value in _table(document["places"], "'places'").items():
+        place = value if isinstance(value, dict) else {"tokens": value}
+        builder.place(name, **_table(place, f"place {name!r}", ("tokens", "capacity")))
+    untimed = []
+    for name, entry in _table(document["transitions"], "'transitions'").items():
+        options = _transition_options(entry, f"transition {name!r}")
+        if entry.get("immediate"):
+            builder.immediate(name, **options)
+        elif any(key in options for key in _TIMINGS):
+            builder.timed(name, **options)
+        else:
+            builder.timed(name, rate=1, **options)
+            untimed.append(name)
+    for name, value in _table(document.get("measures", {}), "'measures'").items():
+        builder.measure(name, value)
+    return without_timing(builder.build(), untimed)
+
+
+def _decode(text: str) -> Any:
+    language = "JSON" if text.lstrip().startswith("{") else "TOML"
+    try:
+        if language == "JSON":
+            return json.loads(text, object_pairs_hook=_without_repeats)
+        return tomllib.loads(text)
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"the file is not valid {language}: {error}.") from None
+    except RecursionError:
+        raise InputError(f"the {language} is nested too deeply.") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    table = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"the key {key!r} is given twice.")
+        table[key] = value
+    return table
+
+
+def _check_format(number: object) -> None:
+    if isinstance(number, bool) or not isinstance(number, int) or number < 1:
+        raise InputError(f"'format' must be the number {FORMAT}.")
+    if number > FORMAT:
+        raise InputError(
+            f"the file has format {number}, but this version of lpbounds reads format {FORMAT}. "
+            "Upgrade lpbounds."
+        )
+
+
+def _transition_options(entry: object, where: str) -> dict[str, Any]:
+    """The transition's keys as arguments of the builder."""
+    options = dict(_table(entry, where, (*_COMMON_KEYS, *_TIMED_KEYS, *_IMMEDIATE_KEYS)))
+    immediate = options.pop("immediate", False)
+    with blame(where):
+        if not isinstance(immediate, bool):
+            raise InputError("'immediate' must be true or false.")
+        for key in _TIMED_KEYS if immediate else _IMMEDIATE_KEYS:
+            if key in options:
+                remedy = "Remove one of them" if immediate else "Add it, or remove the key"
+                verb = "does not go with" if immediate else "needs"
+                raise InputError(f"{key!r} {verb} `immediate = true`. {remedy}.")
+        for key, argument in _ARC_KEYS.items():
+            if key in options:
+                options[argument] = _arcs(options.pop(key), key)
+        if "outcomes" in options:
+            outcomes = _alternatives(options["outcomes"], "'outcomes'", "out", {})
+            options["outcomes"] = [(chance, _arcs(out, "out")) for chance, out in outcomes]
+        if "independent" in options:
+            options["independent"] = {
+                place: _alternatives(draw, f"the independent output {place!r}", "tokens", 0)
+                for place, draw in _table(options["independent"], "'independent'").items()
+            }
+    return options
+
+
+def _arcs(value: object, key: str) -> Any:
+    names = value if isinstance(value, list) else [value]
+    if isinstance(value, dict) or all(isinstance(name, str) for name in names):
+        return value
+    raise InputError(f"{key!r} must be a table of places and weights, such as {{ queue = 1 }}.")
+
+
+def _alternatives(value: object, where: str, key: str, default: object) -> list[tuple[Any, Any]]:
+    if not isinstance(value, list) or not value:
+        raise InputError(f"{where} must be a list of tables with 'probability' and {key!r}.")
+    keys = ("probability", key)
+    entries = [_table(entry, f"an entry of {where}", keys, required=keys[:1]) for entry in value]
+    return [(entry["probability"], entry.get(key, default)) for entry in entries]
+
+
+def _table(
+    value: object, where: str, keys: Collection[str] | None = None, required: Collection[str] = ()
+) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError(f"{where} must be a table of keys and values.")
+    if keys is not None:
+        for key in value:
+            if key not in keys:
+                raise unknown_name("key", key, keys, "" if where == "the file" else where)
+    for key in required:
+        if key not in value:
+            raise InputError(f"{where} needs the key {key!r}.")
+    return value
