@@ -1,0 +1,1 @@
+"""Point methods: the exact chain, simulation, product form and decomposition."""
