@@ -144,7 +144,7 @@ def _arithmetic(operation: int, x: float, y: float) -> Any:
     if operation == _POWER:
         return x**y
     if operation == _MOD:
-        return np.mod(x, y)
+        return np.copysign(np.mod(x, y), y)  # As in numpy, a zero too has the sign of y.
     return np.minimum(x, y) if operation == _MIN else np.maximum(x, y)
 
 
