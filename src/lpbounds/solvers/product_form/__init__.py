@@ -1,5 +1,17 @@
-"""Exact measures of nets whose stationary distribution is a product over the places."""
+"""Exact measures of nets whose stationary distribution is a product over the places.
 
-from lpbounds.solvers.product_form.analysis import loads
+bags        the bag graph, and its structural condition
+rates       the traffic equations, the rate conditions and the loads
+reachable   the reachable set, as images of the places
+parts       its independent parts: open places, and pools summed by `convolution`
+tails       what an infinite sum loses when it is cut
+"""
 
-__all__ = ["loads"]
+from lpbounds.solvers.product_form.analysis import (
+    ProductFormProof,
+    certified_atoms,
+    loads,
+    product_form,
+)
+
+__all__ = ["ProductFormProof", "certified_atoms", "loads", "product_form"]

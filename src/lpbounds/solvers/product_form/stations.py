@@ -52,6 +52,17 @@ class Station:
         head = sum((n * term for n, term in enumerate(terms)), ZERO) / sum(terms)
         return head + self.ratio / (1 - self.ratio)
 
+    def beyond(self, tokens: int) -> Decimal:
+        """The sum of the weights from this marking up."""
+        total = ZERO
+        for n, weight in enumerate(islice(self.weights(), tokens, None), tokens):
+            if n >= self.servers:
+                return total + weight / (1 - self.ratio)
+            if n > 2 * self.rho and total + weight == total:
+                break
+            total += weight
+        return total
+
     def tilted(self, log_factor: Decimal) -> "Station":
         return Station(self.rho * log_factor.exp(), self.servers)
 
