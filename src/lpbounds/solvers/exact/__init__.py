@@ -1,0 +1,15 @@
+"""Exact long-run values, from the Markov chain of all reachable markings.
+
+This solver judges the constraint families, and so shares no logic with them.
+
+    chain        the reachability graph, by way of `packing`, `exploration` and `growth`
+    solution     recurrent classes, and the chance of ending in each
+    stationary   one irreducible chain, by `elimination` or by `iteration` with `multilevel`
+    estimates    measures and their errors
+"""
+
+from lpbounds.solvers.exact.chain import Chain, build_chain
+from lpbounds.solvers.exact.estimates import exact
+from lpbounds.solvers.exact.solution import Solution, solve, solve_chain
+
+__all__ = ["Chain", "Solution", "build_chain", "exact", "solve", "solve_chain"]

@@ -1,0 +1,176 @@
+"""The reachability graph: every marking, tangible or vanishing, and every firing between two."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpbounds.errors import LimitError, NotApplicableError
+from lpbounds.net.indexed import IndexedNet
+from lpbounds.solvers.compiled.arrays import compile_net, new_stack
+from lpbounds.solvers.compiled.firing import bad_count, bad_rate
+from lpbounds.solvers.exact import exploration
+from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, USE_BOUND, Budget, Progress
+from lpbounds.solvers.exact.exploration import Edges, Scratch, States
+from lpbounds.solvers.exact.growth import growing_place, unbounded_place
+from lpbounds.solvers.exact.packing import Layout
+
+# Measured peaks of a whole iterative solution, with the graph, its transpose and the vectors.
+_BYTES_PER_EDGE, _BYTES_PER_STATE, _BYTES_PER_WORD = 38, 180, 16
+_MOST_EDGES = 2**30  # Positions are 32-bit integers.
+_WORK_PER_SLICE = 5_000_000
+_FIRST_CHECK = 2048
+
+
+@dataclass(frozen=True, eq=False)
+class Chain:
+    """State 0 is the initial marking."""
+
+    net: IndexedNet
+    layout: Layout
+    states: States
+    edges: Edges
+    budget: Budget
+
+    def __len__(self) -> int:
+        return len(self.states.keys)
+
+
+def build_chain(
+    net: IndexedNet,
+    *,
+    max_states: int = MAX_STATES,
+    max_memory: float = MAX_MEMORY,
+    progress: Progress = None,
+) -> Chain:
+    """Search the net's markings. Phase-type delays must have been expanded."""
+    budget = Budget(max_states, max_memory, progress)
+    for transition in net.transitions:
+        if transition.delay is not None and not transition.never_fires:
+            raise NotApplicableError(
+                f"transition {transition.name!r} has a delay that is neither exponential nor of "
+                "phase type, so the net has no Markov chain. Use `lpbounds simulate` or "
+                "`lpbounds bound`."
+            )
+    return _Search(net, budget).run()
+
+
+class _Search:
+    """Runs the kernel in slices, so that limits, progress and Ctrl-C all get their turn."""
+
+    def __init__(self, net: IndexedNet, budget: Budget) -> None:
+        self.net, self.budget = net, budget
+        self.compiled = compile_net(net)
+        self.layout = Layout.guess(net.initial)
+        self.states = States(
+            self.layout.pack(net.initial)[None],
+            np.zeros(1, np.int32),
+            np.zeros(1, np.int32),
+            np.zeros(1, bool),
+        )
+        self.edges = Edges(np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        self.table = np.zeros(0, np.int32)
+        self.cursors = np.zeros(1, exploration.CURSOR)
+        self.cursors["found"] = 1
+        self.next_check = _FIRST_CHECK
+
+    def run(self) -> Chain:
+        while self._count("explored") < self._count("found"):
+            self._make_room()
+            status = self._explore_slice()
+            if status != exploration.PAUSED:
+                self._handle(status)
+            self._check_limits()
+            self.budget.report(f"exploring: {self._count('found'):,} states")
+        return Chain(self.net, self.layout, *self._graph(), self.budget)
+
+    def _count(self, name: str) -> int:
+        return int(self.cursors[name][0])
+
+    def _graph(self) -> tuple[States, Edges]:
+        """The part that is explored."""
+        explored, edges = self._count("explored"), self._count("edges")
+        keys, parent, first_edge, tangible = self.states
+        return (
+            States(
+                keys[:explored], parent[:explored], first_edge[: explored + 1], tangible[:explored]
+            ),
+            Edges._make(column[:edges] for column in self.edges),
+        )
+
+    def _explore_slice(self) -> int:
+        places, words = len(self.net.places), self.layout.words
+        sizes = (places, places, words, len(self.net.transitions))
+        marking, successor, key, busy = (np.zeros(size, np.int64) for size in sizes)
+        work = places + len(self.compiled.arcs) + words * len(self.compiled.branches)
+        status: int = exploration.explore(
+            self.compiled,
+            self.layout.fields,
+            self.states,
+            self.edges,
+            self.table,
+            Scratch(marking, successor, key, busy, new_stack(self.compiled)),
+            self.cursors,
+            self._count("explored") + _WORK_PER_SLICE // work + 1,
+        )
+        return status
+
+    def _make_room(self) -> None:
+        most = len(self.compiled.branches)
+        found, edges = self._count("found"), self._count("edges")
+        if edges + most > len(self.edges.target):
+            size = max(2 * (edges + most), _FIRST_CHECK)
+            self.edges = Edges(*(_enlarged(column, size) for column in self.edges))
+        if found + most >= len(self.states.parent):
+            size = max(1 << (found + most).bit_length(), _FIRST_CHECK)
+            self.states = States(*(_enlarged(column, size) for column in self.states))
+            self._rehash()
+
+    def _rehash(self) -> None:
+        self.table = np.full(2 * len(self.states.parent), exploration.EMPTY, np.int32)
+        exploration.fill_table(self.table, self.states.keys, self._count("found"))
+
+    def _handle(self, status: int) -> None:
+        t, place = self._count("transition"), self._count("place")
+        if status == exploration.TOO_NARROW:
+            old, self.layout = self.layout, self.layout.widened(place, self._count("tokens"))
+            keys = self.layout.repack(self.states.keys[: self._count("found")], old)
+            self.states = self.states._replace(keys=_enlarged(keys, len(self.states.parent)))
+            self._rehash()
+            return
+        marking = self.layout.unpack(self.states.keys[[self._count("explored")]])[0]
+        if status == exploration.BAD_RATE:
+            raise bad_rate(self.net, t, marking, float(self.cursors["rate"][0]))
+        raise bad_count(self.net, t, marking, place)
+
+    def _check_limits(self) -> None:
+        found, edges = self._count("found"), self._count("edges")
+        per_state = _BYTES_PER_STATE + _BYTES_PER_WORD * self.layout.words
+        too_many = found > self.budget.max_states
+        too_large = not self.budget.affords(found * per_state + edges * _BYTES_PER_EDGE)
+        if too_many or too_large or found >= self.next_check:
+            self.next_check = 4 * found
+            self._refuse_unbounded()
+        if too_many:
+            raise self.budget.out_of_states(self._hint())
+        if too_large:
+            raise self.budget.out_of_memory(f"the chain, of over {found:,} states,", self._hint())
+        if edges > _MOST_EDGES:
+            raise LimitError(f"the chain has more than {_MOST_EDGES:,} firings. {USE_BOUND}.")
+
+    def _refuse_unbounded(self) -> None:
+        if proof := unbounded_place(self.net, self.layout, *self._graph()):
+            raise LimitError(
+                f"{proof}, so the chain is infinite. {USE_BOUND}, or give the place a capacity."
+            )
+
+    def _hint(self) -> str:
+        growth = growing_place(self.net, self.layout, self._graph()[0])
+        return f" ({growth})" if growth else ""
+
+
+def _enlarged(array: NDArray[Any], rows: int) -> NDArray[Any]:
+    larger = np.empty((rows, *array.shape[1:]), array.dtype)
+    larger[: len(array)] = array
+    return larger

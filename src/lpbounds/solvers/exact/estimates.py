@@ -1,0 +1,101 @@
+"""The exact values of a net's measures, each with a bound on its numerical error."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from lpbounds.net.measures import Atom, Linear, Measure, atoms_of
+from lpbounds.net.model import Net
+from lpbounds.net.phases import expand_phases
+from lpbounds.net.problem import MeasureTexts, pose
+from lpbounds.results import Estimate, Estimates
+from lpbounds.solvers.compiled.firing import marking_text
+from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Progress
+from lpbounds.solvers.exact.solution import Solution, solve_chain
+
+
+def exact(
+    net: Net,
+    measures: MeasureTexts = None,
+    *,
+    max_states: int = MAX_STATES,
+    max_memory: float = MAX_MEMORY,
+    progress: Progress = None,
+) -> Estimates:
+    """The expected long-run value of each measure, from the net's Markov chain.
+
+    Raises LimitError if the net is unbounded, has more than `max_states` markings (vanishing
+    ones included), or needs more than `max_memory` gigabytes. `progress` is called with a short
+    message every so often.
+
+    >>> from lpbounds import NetBuilder
+    >>> machine = NetBuilder().place("up", 1).place("down")
+    >>> machine = machine.timed("fail", "up", "down", rate=1).timed("mend", "down", "up", rate=3)
+    >>> round(exact(machine.build())["tokens(up)"].value, 12)
+    0.75
+    """
+    problem = pose(net, measures)
+    problem.net.require_known_rates()
+    problem = expand_phases(problem)
+    solution = solve_chain(
+        problem.net, max_states=max_states, max_memory=max_memory, progress=progress
+    )
+    values, errors = {}, {}
+    for atom in atoms_of(problem.measures):
+        values[atom], errors[atom] = solution.value_and_error(atom)
+    states = int(solution.tangible.sum())
+    return Estimates(
+        net=net.name,
+        kind="exact",
+        method="Markov chain",
+        summary=_counted(states, "state"),
+        measures={text: _estimate(each, values, errors) for text, each in problem.measures.items()},
+        notes=(*problem.net.notes, *_notes(solution)),
+        details={
+            "states": states,
+            "vanishing_states": len(solution.chain) - states,
+            "recurrent_classes": solution.recurrent_classes,
+            "dead_markings": int(solution.dead.sum()),
+            "residual": solution.residual,
+        },
+    )
+
+
+def _estimate(
+    measure: Measure, values: Mapping[Atom, float], errors: Mapping[Atom, float]
+) -> Estimate:
+    def error_of(form: Linear) -> float:
+        rounding = math.ulp(form.constant) if form.constant else 0.0
+        return rounding + sum(abs(float(c)) * errors[atom] for atom, c in form.terms.items())
+
+    value, error = measure.value(values), error_of(measure.linear)
+    if not math.isfinite(value):
+        return Estimate(value)
+    for numerator, denominator in measure.ratios:
+        above, below = abs(numerator.value(values)), abs(denominator.value(values))
+        margin = below - error_of(denominator)
+        spread = error_of(numerator) + above / below * error_of(denominator)
+        error += spread / margin if margin > 0 else math.inf
+    return Estimate(value, error)
+
+
+def _notes(solution: Solution) -> Iterator[str]:
+    chain, dead = solution.chain, np.flatnonzero(solution.dead)
+    if len(dead):
+        witness = marking_text(chain.net, chain.layout.unpack(chain.states.keys[dead[:1]])[0])
+        where = witness if len(dead) == 1 else f"one of {len(dead):,} markings, such as {witness}"
+        if len(dead) == solution.recurrent_classes:
+            yield f"The net is sure to deadlock, in {where}; so every throughput is 0."
+        else:
+            chance = solution.probability[dead].sum()
+            yield f"The net deadlocks with probability {chance:.6g}, in {where}."
+    if solution.recurrent_classes > 1:
+        yield (
+            f"A run ends up in one of {solution.recurrent_classes:,} recurrent classes. The values "
+            "are expectations over all runs; one run's averages may differ."
+        )
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,108 @@
+"""The stationary vector of one irreducible chain: which method, and when to try another."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lpbounds.errors import LimitError
+from lpbounds.net.evaluation import Values
+from lpbounds.solvers.exact.budget import USE_BOUND, Budget
+from lpbounds.solvers.exact.elimination import (
+    Mask,
+    Removal,
+    Sparse,
+    Visits,
+    degrees,
+    eliminate_dense,
+    independent_states,
+    remove,
+)
+
+TOLERANCE = 1e-9
+DENSE_STATES = 2500
+_FEW_STATES = 200
+_WORTHWHILE_SHARE = 0.05
+_DENSE_SHARE = 0.03
+_SPARSE_BYTES_PER_ENTRY = 60
+
+
+def stationary(moves: Sparse, weights: Values, budget: Budget) -> Visits:
+    """Visits to each state of a jump chain, scaled so that their weighted sum is 1.
+
+    The error includes that of the scaling, and its weighted sum is within the tolerance.
+    """
+    with np.errstate(all="ignore"):  # A failed attempt shows as an error that is not small.
+        for value, error in _attempts(moves, budget):
+            total = value @ weights
+            doubt = error @ weights / total
+            if doubt <= TOLERANCE and error.sum() <= TOLERANCE * value.sum():
+                # Changing each rate in its last digit may move a probability this much.
+                doubt += 2 * (len(value) + 8) * np.finfo(float).eps
+                return Visits(value / total, (error + doubt * value) / (total * (1 - doubt)))
+    raise LimitError(
+        "parts of the chain reach each other so rarely that their shares of time are beyond "
+        f"double precision. {USE_BOUND}."
+    )
+
+
+def _attempts(moves: Sparse, budget: Budget) -> Iterator[Visits]:
+    reduction = _Reduction(moves, budget)
+    reduction.remove_cheap_states()
+    if reduction.size > DENSE_STATES:
+        from lpbounds.solvers.exact.iteration import approximations  # Slow to import.
+
+        yield from map(reduction.restore, approximations(reduction.moves, budget))
+        reduction.remove_until_dense()
+    yield reduction.restore(eliminate_dense(reduction.moves, budget))
+
+
+class _Reduction:
+    """A chain from which states are removed while it is sparse, many at a time."""
+
+    def __init__(self, moves: Sparse, budget: Budget) -> None:
+        self.moves = moves
+        self._budget = budget
+        self._removals: list[Removal] = []
+
+    @property
+    def size(self) -> int:
+        return int(self.moves.shape[0])
+
+    def remove_cheap_states(self) -> None:
+        """Remove states that add few entries: most vanishing ones, and all of a long queue."""
+        while self.size > _FEW_STATES:
+            ways_in, ways_out = degrees(self.moves)
+            cost = ways_in * ways_out
+            cheap = cost <= 2 * (ways_in + ways_out)
+            if cheap.mean() < 2 * _WORTHWHILE_SHARE:
+                return
+            chosen = independent_states(self.moves, cheap, cost)
+            if chosen.mean() < _WORTHWHILE_SHARE:
+                return
+            self._remove(chosen)
+
+    def remove_until_dense(self) -> None:
+        """Remove the cheapest states, whatever they add, until the rest suits a full matrix."""
+        while self.size > DENSE_STATES and self.moves.nnz < _DENSE_SHARE * self.size**2:
+            cost = np.multiply(*degrees(self.moves))
+            chosen = independent_states(self.moves, cost <= np.median(cost), cost)
+            self._require((self.moves.nnz + cost[chosen].sum()) * _SPARSE_BYTES_PER_ENTRY)
+            self._remove(chosen)
+        self._require(8 * self.size**2 + 12 * self.moves.nnz)
+
+    def restore(self, visits: Visits) -> Visits:
+        for removal in reversed(self._removals):
+            visits = removal.restore(visits)
+        return visits
+
+    def _remove(self, chosen: Mask) -> None:
+        self._budget.report(f"eliminating: {self.size:,} states left")
+        self.moves, removal = remove(self.moves, chosen)
+        self._removals.append(removal)
+
+    def _require(self, size: float) -> None:
+        kept = sum(12 * each.entering.nnz + len(each.removed) for each in self._removals)
+        if not self._budget.affords(size + kept):
+            raise self._budget.out_of_memory(
+                "iteration could not prove an accurate solution of this chain, and elimination"
+            )
