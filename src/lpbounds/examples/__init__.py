@@ -3,6 +3,7 @@
 import inspect
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.examples.families import FAMILIES
@@ -26,6 +27,20 @@ def example(name: str, **options: Quantity) -> Net:
         return load(model_files()[name]).with_parameters(options)
 
 
+def catalogue() -> dict[str, dict[str, Any]]:
+    """Each example's description, and its options with their defaults."""
+    entries: dict[str, dict[str, Any]] = {
+        name: {
+            "description": path.read_text(encoding="utf-8").partition("\n")[0].lstrip("# "),
+            "options": dict(load(path).parameters),
+        }
+        for name, path in model_files().items()
+    }
+    for name, family in FAMILIES.items():
+        entries[name] = {"description": family.__doc__ or "", "options": _family_options(name)}
+    return entries
+
+
 def listed_name(name: str) -> str:
     """The name as it is listed, for one that may differ in hyphens, case or a file ending."""
     known = [*model_files(), *FAMILIES]
@@ -42,7 +57,7 @@ def model_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(folder.glob("*.toml"))}
 
 
-def family_options(name: str) -> dict[str, int | None]:
+def _family_options(name: str) -> dict[str, int | None]:
     """The options of a family, with their defaults."""
     parameters = inspect.signature(FAMILIES[name]).parameters
     return {option: parameter.default for option, parameter in parameters.items()}
@@ -50,8 +65,8 @@ def family_options(name: str) -> dict[str, int | None]:
 
 def _check_options(name: str, options: dict[str, Quantity]) -> None:
     for option, value in options.items():
-        if option not in family_options(name):
-            raise unknown_name("option", option, family_options(name))
+        if option not in _family_options(name):
+            raise unknown_name("option", option, _family_options(name))
         least = 0 if option == "seed" else 1
         if not isinstance(value, Integral) or int(value) < least:
             raise InputError(f"{option} must be a whole number from {least} up, not {value!r}.")

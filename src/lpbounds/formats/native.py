@@ -1,69 +1,117 @@
 """Reading the native model file: TOML, or JSON with the same keys."""
 
 import json
+import re
 import tomllib
 from collections.abc import Collection
 from typing import Any
 
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.formats.source import Source
-from lpbounds.formats.timing import without_timing
-from lpbounds.net.builder import NetBuilder
+from lpbounds.formats.building import FileBuilder
+from lpbounds.formats.source import MAX_NESTING, Source
 from lpbounds.net.model import Net, blame
 
 FORMAT = 1
 NO_VALUE = "?"
 
-_TOP_KEYS = ("format", "name", "assume", "parameters", "places", "transitions", "measures")
-_TIMINGS = ("rate", "mean", "delay")
-_TIMED_KEYS = (*_TIMINGS, "servers", "memory")
+_ANNOTATION_KEYS = ("assume", "parameters", "measures")
+_TOP_KEYS = ("format", "name", "places", "transitions", *_ANNOTATION_KEYS)
+_TIMED_KEYS = ("rate", "mean", "delay", "servers", "memory")
 _IMMEDIATE_KEYS = ("weight", "priority")
 _ARC_KEYS = {"in": "inputs", "out": "outputs", "inhibit": "inhibitors"}
 _COMMON_KEYS = (*_ARC_KEYS, "immediate", "guard", "outcomes", "independent")
+_TOML_SIGN = re.compile(r"^\[?places\b", re.MULTILINE)
+_DEEP_KEY = re.compile(
+    rf"""^[ \t[]*+(?:(?:[\w-]++|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){{{MAX_NESTING}}}""",
+    re.MULTILINE,
+)
 
 
 def read_native(source: Source) -> Net:
-    document = _table(_decode(source.text), "the file")
+    is_json = source.text.lstrip().startswith("{") or (
+        source.path.suffix.lower() == ".json" and not _TOML_SIGN.search(source.text)
+    )
+    document = _table(_decode(source.text, "JSON" if is_json else "TOML"), "the file")
     _check_format(document.get("format", FORMAT))
     _table(document, "the file", _TOP_KEYS, required=("places", "transitions"))
     name = document.get("name", source.path.stem)
     if not isinstance(name, str):
         raise InputError("'name' must be text in quotes.")
-    builder = NetBuilder(name)
+    builder = FileBuilder(name)
+    _annotate(builder, document)
+    for name, value in _table(document["places"], "'places'").items():
+        with blame(f"place {name!r}"):
+            options = place_options(value) if isinstance(value, dict) else {"tokens": value}
+        builder.place(name, **options)
+    for name, entry in _table(document["transitions"], "'transitions'").items():
+        with blame(f"transition {name!r}"):
+            options = transition_options(entry)
+        builder.transition(name, **options)
+    return builder.build()
+
+
+def decode_keys(text: str) -> dict[str, Any]:
+    """Native keys that our writers have stored, as JSON, inside another format."""
+    with blame("the lpbounds keys"):
+        return _table(_decode(text, "JSON"), "their text")
+
+
+def add_annotations(builder: FileBuilder, text: str) -> None:
+    """Add the assumptions, parameters and measures that are stored inside another format."""
+    _annotate(builder, _table(decode_keys(text), "the lpbounds keys", _ANNOTATION_KEYS))
+
+
+def place_options(entry: object) -> dict[str, Any]:
+    return _table(entry, "it", ("tokens", "capacity"))
+
+
+def transition_options(entry: object) -> dict[str, Any]:
+    """The keys of a transition, as arguments of `FileBuilder.transition`."""
+    options = dict(_table(entry, "it", (*_COMMON_KEYS, *_TIMED_KEYS, *_IMMEDIATE_KEYS)))
+    immediate = options.get("immediate", False)
+    if not isinstance(immediate, bool):
+        raise InputError("'immediate' must be true or false.")
+    for key in _TIMED_KEYS if immediate else _IMMEDIATE_KEYS:
+        if key in options:
+            verb = "does not go with" if immediate else "needs"
+            raise InputError(f"{key!r} {verb} `immediate = true`.")
+    for key, argument in _ARC_KEYS.items():
+        if key in options:
+            options[argument] = _arcs(options.pop(key), key)
+    if "outcomes" in options:
+        outcomes = _alternatives(options["outcomes"], "'outcomes'", "out", {})
+        options["outcomes"] = [(chance, _arcs(out, "out")) for chance, out in outcomes]
+    if "independent" in options:
+        options["independent"] = {
+            place: _alternatives(draw, f"the independent output {place!r}", "tokens", 0)
+            for place, draw in _table(options["independent"], "'independent'").items()
+        }
+    return options
+
+
+def _annotate(builder: FileBuilder, document: dict[str, Any]) -> None:
     assumptions = document.get("assume", [])
     builder.assume(*(assumptions if isinstance(assumptions, list) else [assumptions]))
     for name, value in _table(document.get("parameters", {}), "'parameters'").items():
         builder.parameter(name, None if value == NO_VALUE else value)
-    for name, value in _table(document["places"], "'places'").items():
-        place = value if isinstance(value, dict) else {"tokens": value}
-        builder.place(name, **_table(place, f"place {name!r}", ("tokens", "capacity")))
-    untimed = []
-    for name, entry in _table(document["transitions"], "'transitions'").items():
-        options = _transition_options(entry, f"transition {name!r}")
-        if entry.get("immediate"):
-            builder.immediate(name, **options)
-        elif any(key in options for key in _TIMINGS):
-            builder.timed(name, **options)
-        else:
-            builder.timed(name, rate=1, **options)
-            untimed.append(name)
     for name, value in _table(document.get("measures", {}), "'measures'").items():
         builder.measure(name, value)
-    return without_timing(builder.build(), untimed)
 
 
-def _decode(text: str) -> Any:
-    language = "JSON" if text.lstrip().startswith("{") else "TOML"
+def _decode(text: str, language: str) -> Any:
+    too_deep = InputError(f"the {language} is nested too deeply.")
     try:
         if language == "JSON":
             return json.loads(text, object_pairs_hook=_without_repeats)
+        if _DEEP_KEY.search(text):  # The library needs quadratic time for these.
+            raise too_deep
         return tomllib.loads(text)
     except InputError:
         raise
     except ValueError as error:
-        raise InputError(f"the file is not valid {language}: {error}.") from None
+        raise InputError(f"this is not valid {language}: {error}.") from None
     except RecursionError:
-        raise InputError(f"the {language} is nested too deeply.") from None
+        raise too_deep from None
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -83,32 +131,6 @@ def _check_format(number: object) -> None:
             f"the file has format {number}, but this version of lpbounds reads format {FORMAT}. "
             "Upgrade lpbounds."
         )
-
-
-def _transition_options(entry: object, where: str) -> dict[str, Any]:
-    """The transition's keys as arguments of the builder."""
-    options = dict(_table(entry, where, (*_COMMON_KEYS, *_TIMED_KEYS, *_IMMEDIATE_KEYS)))
-    immediate = options.pop("immediate", False)
-    with blame(where):
-        if not isinstance(immediate, bool):
-            raise InputError("'immediate' must be true or false.")
-        for key in _TIMED_KEYS if immediate else _IMMEDIATE_KEYS:
-            if key in options:
-                remedy = "Remove one of them" if immediate else "Add it, or remove the key"
-                verb = "does not go with" if immediate else "needs"
-                raise InputError(f"{key!r} {verb} `immediate = true`. {remedy}.")
-        for key, argument in _ARC_KEYS.items():
-            if key in options:
-                options[argument] = _arcs(options.pop(key), key)
-        if "outcomes" in options:
-            outcomes = _alternatives(options["outcomes"], "'outcomes'", "out", {})
-            options["outcomes"] = [(chance, _arcs(out, "out")) for chance, out in outcomes]
-        if "independent" in options:
-            options["independent"] = {
-                place: _alternatives(draw, f"the independent output {place!r}", "tokens", 0)
-                for place, draw in _table(options["independent"], "'independent'").items()
-            }
-    return options
 
 
 def _arcs(value: object, key: str) -> Any:
@@ -134,7 +156,7 @@ def _table(
     if keys is not None:
         for key in value:
             if key not in keys:
-                raise unknown_name("key", key, keys, "" if where == "the file" else where)
+                raise unknown_name("key", key, keys, "" if where in ("the file", "it") else where)
     for key in required:
         if key not in value:
             raise InputError(f"{where} needs the key {key!r}.")

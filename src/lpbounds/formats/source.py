@@ -9,7 +9,8 @@ from pathlib import Path
 
 from lpbounds.errors import InputError
 
-MAX_BYTES = 200_000_000
+MAX_BYTES = 100_000_000
+MAX_NESTING = 200
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -145,15 +145,11 @@ class NetBuilder:
         )
 
     def _check_transition(self, where: str, t: Transition) -> None:
-        outcomes = [*t.outcomes, *(outcome for draw in t.independent.values() for outcome in draw)]
-        quantities = [t.guard, t.rate, t.mean, t.servers, t.weight, t.priority]
-        quantities += [outcome.probability for outcome in outcomes]
-        for arcs in (t.inputs, t.outputs, t.inhibitors, *(each.outputs for each in outcomes)):
-            quantities += arcs.values()
+        for arcs in t.arcs():
             for place in arcs:
                 if place not in self._places:
-                    raise unknown_name("place", place, self._places, where)
-        self._check_names(where, quantities)
+                    raise unknown_name("place", str(place), self._places, where)
+        self._check_names(where, t.quantities())
 
     def _check_names(self, where: str, quantities: Iterable[Expr | None]) -> None:
         for quantity in quantities:

@@ -120,9 +120,7 @@ class Indexer:
         return tokens
 
     def _read_arcs(self, transition: Transition) -> _Wiring:
-        draws = [self._draw(draw) for draw in transition.independent.values()]
-        if transition.outcomes:
-            draws.append(self._draw(transition.outcomes))
+        draws = [self._draw(draw) for draw in transition.draws()]
         if math.prod(map(len, draws)) > MAX_BRANCHES:
             raise InputError(f"its random outputs have more than {MAX_BRANCHES:,} combinations.")
         choices = []

@@ -82,6 +82,28 @@ class Transition:
     def immediate(self) -> bool:
         return self.weight is not None
 
+    def draws(self) -> list[tuple[Outcome, ...]]:
+        """Its independent random choices of outputs."""
+        return [*self.independent.values(), *([self.outcomes] if self.outcomes else [])]
+
+    def arcs(self) -> list[Mapping[str, Expr]]:
+        """Its weights by place: inputs, outputs, inhibitors, and those of each outcome."""
+        random = [outcome.outputs for draw in self.draws() for outcome in draw]
+        return [self.inputs, self.outputs, self.inhibitors, *random]
+
+    def quantities(self) -> list[Expr | None]:
+        """Every expression that it holds."""
+        found = [self.guard, self.rate, self.mean, self.servers, self.weight, self.priority]
+        found += [outcome.probability for draw in self.draws() for outcome in draw]
+        found += [weight for arcs in self.arcs() for weight in arcs.values()]
+        pending = list(self.delay.parameters.values()) if self.delay else []
+        while pending:
+            if isinstance(value := pending.pop(), tuple):
+                pending += value
+            else:
+                found.append(value)
+        return found
+
 
 @dataclass(frozen=True, repr=False)
 class Net:
@@ -115,6 +137,11 @@ class Net:
         return (
             f"<Net {self.name!r}: {len(self.places)} places, {len(self.transitions)} transitions>"
         )
+
+
+def notes_on_parameter(net: Net, name: str) -> list[str]:
+    """What a reader knows of a parameter without a value, such as the values of past runs."""
+    return [note for note in net.notes if note.startswith(f"Parameter {name!r} ")]
 
 
 @contextmanager

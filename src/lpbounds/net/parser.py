@@ -47,7 +47,10 @@ class Parser:
     def parse(self) -> Expr:
         if len(self.text) > MAX_LENGTH:
             raise self.error(f"it is longer than {MAX_LENGTH:,} characters")
-        expr = self.expression()
+        # Most texts in a large file are plain numbers, which need no descent.
+        expr: Expr | None = self.number() if _NUMBER.fullmatch(self.text) else None
+        if expr is None:
+            expr = self.expression()
         self.skip_space()
         if self.position < len(self.text):
             raise self.expected("an operator")

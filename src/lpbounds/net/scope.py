@@ -3,7 +3,7 @@
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import Call, Expr, Name, Number, Range, leaves, substitute, to_text
 from lpbounds.net.folding import exact, fold
-from lpbounds.net.model import Net, blame
+from lpbounds.net.model import Net, blame, notes_on_parameter
 
 MAX_CHAIN = 100
 MAX_TERMS = 100_000
@@ -12,6 +12,7 @@ MAX_TREE_DEPTH = 200
 
 class Scope:
     def __init__(self, net: Net) -> None:
+        self._net = net
         self._definitions = net.parameters
         self._values: dict[str, Expr] = {}
         self._open: list[str] = []
@@ -53,7 +54,8 @@ class Scope:
             raise unknown_name("parameter", name, self._definitions)
         definition = self._definitions[name]
         if definition is None:
-            raise InputError(f"parameter {name!r} has no value. Give one with --set {name}=VALUE.")
+            missing = f"parameter {name!r} has no value. Give one with --set {name}=VALUE."
+            raise InputError(" ".join([missing, *notes_on_parameter(self._net, name)]))
         if name in self._open:
             raise InputError(f"parameter {name!r} is defined in terms of itself.")
         if len(self._open) >= MAX_CHAIN:

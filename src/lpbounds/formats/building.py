@@ -1,0 +1,154 @@
+"""What readers need beyond the public builder: notes, untimed transitions, ids and loose arcs."""
+
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from lpbounds.errors import InputError, listing, unknown_name
+from lpbounds.formats.usage import used_parameters
+from lpbounds.net.builder import NetBuilder
+from lpbounds.net.expression import Expr, call
+from lpbounds.net.folding import fold
+from lpbounds.net.model import FrozenMap, Net
+
+_Page = TypeVar("_Page")
+
+
+class FileBuilder(NetBuilder):
+    """Its net may have untimed transitions, which `formats.timing` completes or refuses."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.notes: list[str] = []
+        self._untimed: list[str] = []
+        self._unreadable: dict[str, InputError] = {}
+
+    def transition(self, name: str, *, immediate: bool = False, **options: Any) -> None:
+        if immediate:
+            self.immediate(name, **options)
+        elif any(options.get(key) is not None for key in ("rate", "mean", "delay")):
+            self.timed(name, **options)
+        else:
+            self.timed(name, **{**options, "rate": 1})
+            self._untimed.append(name)
+
+    def definition(self, name: str, text: str, read: Callable[[str], Expr]) -> None:
+        """Add a parameter whose text, if it cannot be read, matters only if the net uses it."""
+        try:
+            value = read(text) if text.strip() else None
+        except InputError as error:
+            value, self._unreadable[name] = None, error
+        self.parameter(name, value)
+
+    def build(self) -> Net:
+        net = super().build()
+        if self._unreadable and (needed := used_parameters(net) & self._unreadable.keys()):
+            raise InputError(f"parameter {min(needed)!r}: {self._unreadable[min(needed)]}")
+        bare = {name: replace(net.transitions[name], rate=None) for name in self._untimed}
+        transitions = FrozenMap({**net.transitions, **bare})
+        return replace(net, transitions=transitions, notes=tuple(dict.fromkeys(self.notes)))
+
+
+class GraphBuilder(FileBuilder):
+    """For files whose nodes are (id, label) pairs, and whose arcs stand apart and refer to ids.
+
+    Add the arcs first: `node` then adds a transition with those that touch it.
+    """
+
+    def __init__(
+        self, name: str, places: Sequence[tuple[str, str]], transitions: Sequence[tuple[str, str]]
+    ) -> None:
+        super().__init__(name)
+        for key, count in Counter(key for key, _ in (*places, *transitions)).items():
+            if count > 1:
+                raise InputError(f"{key!r} identifies {count} nodes, so its arcs are ambiguous.")
+        self.place_names = self._unique_names("place", places)
+        self.transition_names = self._unique_names("transition", transitions)
+        self._arcs: dict[tuple[str, str], dict[str, Expr]] = defaultdict(dict)
+
+    def arc(self, source: str, target: str, weight: Expr, *, inhibitor: bool = False) -> None:
+        if source in self.place_names and target in self.transition_names:
+            place, transition, role = source, target, "inhibitors" if inhibitor else "inputs"
+        elif source in self.transition_names and target in self.place_names and not inhibitor:
+            place, transition, role = target, source, "outputs"
+        else:
+            raise self._misplaced(source, target, inhibitor)
+        arcs, name = self._arcs[transition, role], self.place_names[place]
+        if name in arcs:
+            weight = fold(call("min" if inhibitor else "+", arcs[name], weight))
+            self.notes.append(
+                f"Parallel arcs between {name!r} and {self.transition_names[transition]!r} act as "
+                f"one, with {'the least' if inhibitor else 'the sum'} of their weights."
+            )
+        arcs[name] = weight
+
+    def arcs(self, key: str, role: str) -> dict[str, Expr]:
+        """The "inputs", "outputs" or "inhibitors" of the transition with this id."""
+        return self._arcs.get((key, role), {})
+
+    def node(self, key: str, options: Mapping[str, Any]) -> None:
+        arcs = {role: self.arcs(key, role) for role in ("inputs", "outputs", "inhibitors")}
+        self.transition(self.transition_names[key], **{**arcs, **options})
+
+    def _misplaced(self, source: str, target: str, inhibitor: bool) -> InputError:
+        known = {**self.place_names, **self.transition_names}
+        for key in (source, target):
+            if key not in known:
+                return unknown_name("place or transition", key, known)
+        if inhibitor:
+            return InputError("an inhibitor arc must lead from a place to a transition.")
+        return InputError("an arc must join a place and a transition.")
+
+    def _unique_names(self, kind: str, nodes: Sequence[tuple[str, str]]) -> dict[str, str]:
+        """Labels are the names. Nodes that share one all lose it, so that none is mistaken."""
+        uses = Counter(label or key for key, label in nodes)
+        taken = {name for name, count in uses.items() if count == 1}
+        names, renamed = {}, []
+        for key, label in nodes:
+            names[key] = label or key
+            if uses[names[key]] > 1:
+                names[key] = fresh_name(key if key[:1].isalpha() else f"{label}_{key}", taken)
+                renamed.append(names[key])
+        if renamed:
+            shared = [name for name, count in uses.items() if count > 1]
+            self.notes.append(
+                f"Several {kind}s share a label ({listing(shared)}), so they are called "
+                f"{listing(renamed)}."
+            )
+        return names
+
+
+def fresh_name(wanted: str, taken: set[str]) -> str:
+    """The wanted name, with a number if it is taken. It is added to `taken`."""
+    name, number = wanted, 1
+    while name in taken:
+        number = max(number + 1, len(taken) if number > 9 else 0)  # Never search for long.
+        name = f"{wanted}_{number}"
+    taken.add(name)
+    return name
+
+
+def choose_page(pages: Iterable[tuple[str, _Page]], wanted: str | None) -> tuple[str, _Page]:
+    """The wanted one of a file's nets, or its only one."""
+    pages = list(pages)
+    names = [name for name, _ in pages]
+    if not pages:
+        raise InputError("the file holds no net.")
+    chosen = [page for page in pages if wanted in (None, page[0])]
+    if len(chosen) == 1:
+        return chosen[0]
+    if wanted is None:
+        raise InputError(
+            f"the file holds {len(pages)} nets: {listing(names, most=100)}. "
+            "Choose one with --net NAME."
+        )
+    if chosen:
+        raise InputError(f"{len(chosen)} nets are called {wanted!r}. Rename all but one.")
+    raise unknown_name("net", wanted, names)
+
+
+def coloured(evidence: str) -> InputError:
+    return InputError(
+        f"{evidence}, and coloured nets are not supported. Unfold the net to a plain one first."
+    )

@@ -1,0 +1,160 @@
+"""GreatSPN's expression language. Whether `/` rounds depends on where the expression stands."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats import densities
+from lpbounds.formats.usage import reads_marking
+from lpbounds.net.expression import COMPARISONS, Call, Expr, Name, Tokens, call, leaves, substitute
+from lpbounds.net.parser import Parser
+from lpbounds.net.scope import MAX_TERMS
+
+# The functions that differ from ours only in their spelling.
+SPELLINGS = {
+    name: name.capitalize()
+    for name in ("min", "max", "floor", "ceil", "abs", "sqrt", "exp", "log", "mod", "if")
+}
+
+CONDITIONS = ("and", "or", "not", *COMPARISONS)
+
+_BINARY = {"Pow": "^", "Fract": "/"}
+_DENSITIES: densities.Vocabulary = {
+    "I": (1, densities.deterministic),
+    "Uniform": (2, densities.uniform),
+    "Triangular": (2, densities.triangular),
+    "Erlang": (2, densities.erlang),
+}
+_FUNCTION = re.compile(r"[A-Za-z]\w*\s*\[")
+_WHEN = re.compile(r"when\b")
+_EVER = re.compile(r"ever\b")
+_OLD_OPERATORS = {"/=": "!=", "<>": "!=", "~": "!", "&": "&&"}
+_OLD_OPERATOR = re.compile(r"/=|<>|~|(?<!&)&(?!&)")
+
+
+@dataclass(frozen=True)
+class Language:
+    """Reads the expressions of one net. `integers` are its whole-number parameters.
+
+    `renamed` maps the identifiers that stand for other names, as `Tokens` and `Name`.
+    """
+
+    integers: Collection[str]
+    renamed: Mapping[Expr, Expr] = field(default_factory=dict)
+
+    def real(self, text: str) -> Expr:
+        return self._read(text, whole=False)
+
+    def whole(self, text: str) -> Expr:
+        return self._read(text, whole=True)
+
+    def guard(self, text: str) -> Expr | None:
+        guard = self.real(text) if text else 1
+        return None if guard == 1 else guard
+
+    def exponential(self, text: str, servers: Expr) -> dict[str, Any]:
+        """A rate that reads the marking is the total rate, whatever the servers are said to be."""
+        rate = self.real(text)
+        return {"rate": rate, "servers": 1 if reads_marking(rate) else servers}
+
+    def general(self, text: str) -> dict[str, Any]:
+        delay = densities.read_density(_Parser(text), _DENSITIES, "[]")
+        return {
+            "delay": {
+                key: value if key == "kind" else self._finished(value, whole=False)
+                for key, value in delay.items()
+            }
+        }
+
+    def _read(self, text: str, whole: bool) -> Expr:
+        return self._finished(_Parser(text).parse(), whole)
+
+    def _finished(self, expr: Expr, whole: bool) -> Expr:
+        expr = self._divided(expr, whole and is_integer(expr, self.integers))
+        return substitute(expr, lambda leaf: self.renamed.get(leaf, leaf)) if self.renamed else expr
+
+    def _divided(self, expr: Expr, whole: bool) -> Expr:
+        """The expression with the divisions of its integer parts rounded towards zero."""
+        if not isinstance(expr, Call):
+            return expr
+        if expr.operator in COMPARISONS:
+            whole = all(is_integer(side, self.integers) for side in expr.operands)
+        elif expr.operator in ("floor", "ceil"):
+            whole = False
+        expr = Call(expr.operator, tuple(self._divided(part, whole) for part in expr.operands))
+        if expr.operator == "/" and whole:
+            return _truncated(expr)
+        if expr.operator == "mod" and subtracts(expr):
+            dividend, divisor = expr.operands
+            multiple = call("*", divisor, _truncated(call("/", dividend, divisor)))
+            return call("+", dividend, call("neg", multiple))
+        return expr
+
+
+def is_integer(expr: Expr, integers: Collection[str], *, division: bool = True) -> bool:
+    """Whether GreatSPN's grammar takes it for an integer expression."""
+    match expr:
+        case Name(name):
+            return name in integers
+        case Call(operator, _) if operator in ("floor", "ceil", *CONDITIONS):
+            return True
+        case Call(operator, operands):
+            real = ("sqrt", "exp", "log") if division else ("sqrt", "exp", "log", "/")
+            return operator not in real and all(
+                is_integer(part, integers, division=division) for part in operands
+            )
+    return isinstance(expr, int | Tokens)
+
+
+def subtracts(expr: Expr) -> bool:
+    """Whether it has a minus sign, and so may be negative."""
+    return isinstance(expr, Call) and (expr.operator == "neg" or any(map(subtracts, expr.operands)))
+
+
+def _truncated(quotient: Call) -> Expr:
+    # The quotient is written three times, so nested ones grow quickly.
+    if next(islice(leaves(quotient), MAX_TERMS // 10, None), None) is not None:
+        raise InputError("its integer divisions are nested too deeply.")
+    if not subtracts(quotient):
+        return call("floor", quotient)
+    return call("if", call("<", quotient, 0), call("ceil", quotient), call("floor", quotient))
+
+
+class _Parser(Parser):
+    def __init__(self, text: str) -> None:
+        super().__init__(_OLD_OPERATOR.sub(lambda old: _OLD_OPERATORS[old[0]], text))
+
+    def primary(self) -> Expr:
+        if self.take(_WHEN):
+            condition = self.expression()
+            self.expect(":")
+            value = self.expression()
+            self.expect(";")
+            return call("if", condition, value, self.expression())
+        if opening := self.take(_FUNCTION):
+            return self._bracketed(opening[:-1].strip())
+        return super().primary()
+
+    def expression(self) -> Expr:
+        closing = self.take(_EVER)
+        expr = super().expression()
+        if closing:
+            self.take(";")
+        return expr
+
+    def _bracketed(self, name: str) -> Expr:
+        known = [*SPELLINGS.values(), *_BINARY, "Round"]
+        if name not in known:
+            raise unknown_name("function", name, known)
+        operands = self.operands("]")
+        if name == "Round":
+            self.checked_call("floor", operands)
+            return call("floor", call("+", operands[0], 0.5))
+        if name not in _BINARY:
+            return self.checked_call(name.lower(), operands)
+        if len(operands) != 2:
+            raise self.error(f"{name} takes 2 operands, not {len(operands)}")
+        return call(_BINARY[name], *operands)

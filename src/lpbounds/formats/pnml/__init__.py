@@ -1,0 +1,1 @@
+"""PNML: the ISO standard, the timed dialects of other tools, and the XML of PIPE."""

@@ -1,0 +1,165 @@
+"""Tables of rates, as spreadsheets save them: any separator, titles, decimal commas."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.net.model import Net, blame, to_expression
+
+_SEPARATORS = (",", ";", "\t", "|", " ")
+# In this order, so that "mean rate" is a rate and "mean time of the transition" a mean.
+_HEADINGS = {
+    "servers": re.compile(r"\bservers?\b"),
+    "rate": re.compile(r"\b(rates?|lambda|mu|λ|μ|taux|tasa|tasso|taxa)\b|^value$"),
+    "mean": re.compile(r"\b(mean|time|duration)\b"),
+    "name": re.compile(r"^(transitions?|names?|transition name)$"),
+}
+_DIGITS = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,]*([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"\+?[1-9]\d{0,2}(?P<mark>[.,'\s])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
+
+
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    def cell(self, column: int) -> str:
+        return self.cells[column] if column < len(self.cells) else ""
+
+
+def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
+    """For each transition in the table, its `rate` or `mean`, and perhaps its `servers`."""
+    separator, rows = max(
+        ((separator, _rows(text, separator)) for separator in _SEPARATORS),
+        key=lambda split: _fit(split[1], net.transitions),
+    )
+    columns, rows, width = _layout(rows, net)
+    names = columns.pop("name")
+    decimal = _decimal_mark([row.cell(c) for row in rows for c in columns.values()], separator)
+    timings: dict[str, dict[str, Any]] = {}
+    for row in rows:
+        with blame(f"line {row.line}"):
+            if len(row.cells) > width:
+                raise InputError(
+                    "it has more cells than the table has columns. Head every column, and put "
+                    "numbers with decimal commas in quotes."
+                )
+            name, timing = row.cell(names), _timing(row, columns, decimal)
+            if name not in net.transitions:
+                raise unknown_name("transition", name, net.transitions)
+            if timing and timings.setdefault(name, timing) != timing:
+                raise InputError(f"transition {name!r} is listed twice, with different values.")
+    return timings
+
+
+def _rows(text: str, separator: str) -> list[_Row]:
+    """The rows that hold something, without their trailing empty cells."""
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    rows = []
+    try:
+        for record in reader:
+            cells = [cell.strip().strip("\u200b") for cell in record]
+            while cells and not cells[-1]:
+                cells.pop()
+            if cells and not cells[0].startswith("# "):
+                rows.append(_Row(reader.line_num, cells))
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}.") from None
+    return rows
+
+
+def _fit(rows: list[_Row], transitions: Collection[str]) -> tuple[int, int]:
+    """How much a split of the text looks like a table of these transitions."""
+    table = [row for row in rows if len(row.cells) > 1]
+    named = sum(any(cell in transitions for cell in row.cells) for row in table)
+    return named, sum(len(_columns(row)) > 1 for row in table)
+
+
+def _columns(row: _Row) -> dict[str, list[int]]:
+    """The columns that the row would head."""
+    found: dict[str, list[int]] = {}
+    for column, cell in enumerate(row.cells):
+        words = cell.lower().replace("_", " ").lstrip("#")
+        if role := next((r for r, pattern in _HEADINGS.items() if pattern.search(words)), None):
+            found.setdefault(role, []).append(column)
+    return found
+
+
+def _layout(rows: list[_Row], net: Net) -> tuple[dict[str, int], list[_Row], int]:
+    """The columns by role, the rows of data, and the number of columns."""
+    first = next((i for i, row in enumerate(rows) if _is_data(row, net)), None)
+    if first is None:
+        raise InputError("no row gives a transition and its rate, such as `t1,2.5`.")
+    data = rows[first:]
+    start = next(column for column, cell in enumerate(data[0].cells) if cell)
+    headers = [row for row in rows[:first] if len(row.cells) > start + 1]
+    if not headers:
+        return {"name": start, "rate": start + 1}, data, start + 2
+    header = next((row for row in reversed(headers) if _columns(row)), headers[-1])
+    found = _columns(header)
+    if len(found.get("rate", []) or found.get("mean", [])) != 1:
+        raise InputError(
+            f"line {header.line}: exactly one column must be headed 'rate' or 'mean', but the "
+            f"headings are {', '.join(map(repr, header.cells))[:200]}."
+        )
+    columns = {"name": start} | {role: positions[0] for role, positions in found.items()}
+    # A printed table may repeat its header.
+    return columns, [row for row in data if row.cells != header.cells], len(header.cells)
+
+
+def _is_data(row: _Row, net: Net) -> bool:
+    """A number beside a name is data even if the name is wrong, lest a typo pass for a title."""
+    cells = [cell for cell in row.cells if cell]
+    if any(_DIGITS.fullmatch(cell) or cell in net.parameters for cell in cells[1:]):
+        return not cells[0].endswith(":")
+    return len(cells) > 1 and not _columns(row) and any(cell in net.transitions for cell in cells)
+
+
+def _decimal_mark(cells: list[str], separator: str) -> str | None:
+    """The decimal mark of the table, if the numbers or the separator show it."""
+    plain = [cell for cell in cells if _DIGITS.fullmatch(cell) and not _is_ambiguous(cell)]
+    marks: set[str] = {
+        mark for cell in plain for mark in re.findall(r"[.,](?=\d*(?:[eE].*)?$)", cell)
+    }
+    if len(marks) == 1:
+        return marks.pop()
+    if marks or separator == ",":
+        return None if marks else "."
+    doubtful = {cell[-4] for cell in cells if _is_ambiguous(cell)}
+    return {";": "," if doubtful == {","} else None}.get(separator, ".")
+
+
+def _is_ambiguous(cell: str) -> bool:
+    return re.fullmatch(r"\+?[1-9]\d{0,2}[.,]\d{3}", cell) is not None
+
+
+def _timing(row: _Row, columns: dict[str, int], decimal: str | None) -> dict[str, Any]:
+    timing: dict[str, Any] = {}
+    for role, column in columns.items():
+        if role == "servers" and row.cell(column).lower() in ("inf", "infinite", "∞"):
+            timing[role] = math.inf
+        elif row.cell(column):
+            timing[role] = to_expression(_with_point(row.cell(column), decimal))
+    if "rate" in timing and "mean" in timing:
+        raise InputError("give a rate or a mean, not both.")
+    if set(timing) == {"servers"}:
+        raise InputError("servers are given, but no rate.")
+    return timing
+
+
+def _with_point(cell: str, decimal: str | None) -> str:
+    """A number in the spelling of expressions; anything else is left as it is."""
+    if not _DIGITS.fullmatch(cell):
+        return cell
+    if _is_ambiguous(cell):
+        if cell[-4] != decimal:
+            whole, rest = cell[:-4], cell[-3:]
+            raise InputError(
+                f"{cell!r} is ambiguous in this table. Write {whole}{rest}, or {whole}.{rest}0."
+            )
+    elif grouped := _GROUPED.fullmatch(cell):
+        cell = cell.replace(grouped["mark"], "")
+    return cell.replace(",", ".")

@@ -1,0 +1,131 @@
+"""Reading TimeNET's eDSPN nets. Their delays are mean times, not rates."""
+
+import math
+import re
+from typing import Any
+from xml.etree.ElementTree import Element
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats import densities
+from lpbounds.formats.building import GraphBuilder, coloured
+from lpbounds.formats.usage import reads_marking
+from lpbounds.formats.xml_tree import attribute, required
+from lpbounds.net.expression import Expr, call
+from lpbounds.net.model import Net, blame
+from lpbounds.net.parser import Parser
+
+_SERVERS = {"ExclusiveServer": 1, "InfiniteServer": math.inf}
+_MEMORY = {"PRD": "enabling", "PRS": "age"}
+_DENSITIES: densities.Vocabulary = {
+    "DETERMINISTIC": (1, densities.deterministic),
+    "DET": (1, densities.deterministic),
+    "UNIFORM": (2, densities.uniform),
+}
+_IF = re.compile(r"IF\b", re.IGNORECASE)
+_THEN = re.compile(r":|THEN\b", re.IGNORECASE)
+_ELSE = re.compile(r"ELSE\b\s*:?", re.IGNORECASE)
+
+
+def read_timenet(root: Element, title: str) -> Net:
+    _check_class(attribute(root, "netclass"))
+    places = root.findall("place")
+    transitions = [node for node in root if node.tag.lower().endswith("transition")]
+    builder = GraphBuilder(title, [*map(_identity, places)], [*map(_identity, transitions)])
+    for definition in root.findall("definition"):
+        builder.definition(required(definition, "name"), attribute(definition, "expression"), _read)
+    for place, name in zip(places, builder.place_names.values(), strict=True):
+        with blame(f"place {name!r}"):
+            tokens = _read(attribute(place, "initialMarking", default="0"))
+        builder.place(name, tokens)
+    for arc in (*root.findall("arc"), *root.findall("inhibit")):
+        _add_arc(builder, arc)
+    for transition, (key, name) in zip(transitions, builder.transition_names.items(), strict=True):
+        with blame(f"transition {name!r}"):
+            guard = attribute(transition, "enablingFunction")
+            options = {**_timing(transition), "guard": _read(guard) if guard else None}
+        if options.get("servers") == math.inf and reads_marking(options["mean"]):
+            builder.notes.append(
+                f"The delay of {name!r} reads the marking, and is taken as that of each of its "
+                "infinitely many servers."
+            )
+        builder.node(key, options)
+    return builder.build()
+
+
+def _check_class(net_class: str) -> None:
+    if net_class.upper() == "SCPN":
+        raise coloured("the net has TimeNET's class SCPN")
+    if net_class.lower() != "edspn":
+        raise InputError(f"of TimeNET's net classes only eDSPN is supported, not {net_class!r}.")
+
+
+def _identity(node: Element) -> tuple[str, str]:
+    label = node.find("label")
+    return required(node, "id"), "" if label is None else attribute(label, "text")
+
+
+def _add_arc(builder: GraphBuilder, arc: Element) -> None:
+    source, target = required(arc, "fromNode"), required(arc, "toNode")
+    inscription = arc.find("inscription")
+    names = (
+        builder.place_names.get(key) or builder.transition_names.get(key, key)
+        for key in (source, target)
+    )
+    with blame("arc from {!r} to {!r}".format(*names)):
+        text = "1" if inscription is None else attribute(inscription, "text", default="1")
+        builder.arc(source, target, _read(text), inhibitor=arc.tag == "inhibit")
+
+
+def _timing(transition: Element) -> dict[str, Any]:
+    delay = attribute(transition, "delay", default="1")
+    match transition.tag:
+        case "immediateTransition":
+            return {
+                "immediate": True,
+                "weight": _read(attribute(transition, "weight", default="1")),
+                "priority": _read(attribute(transition, "priority", default="1")),
+            }
+        case "exponentialTransition":
+            return {"mean": _read(delay), "servers": _option(transition, "serverType", _SERVERS)}
+        case "deterministicTransition":
+            description, _ = densities.deterministic(_read(delay))
+        case "generalTransition":
+            text = attribute(transition, "delay", default="UNIFORM(0, 1)")
+            description = densities.read_density(_Parser(text), _DENSITIES, "()")
+        case other:
+            raise InputError(f"a <{other}> is not supported.")
+    return {"delay": description, "memory": _option(transition, "preemptionPolicy", _MEMORY)}
+
+
+def _option(transition: Element, name: str, meanings: dict[str, Any]) -> Any:
+    """The meaning of an attribute; the first one is the default."""
+    value = attribute(transition, name, default=next(iter(meanings)))
+    if value not in meanings:
+        raise unknown_name(name, value, meanings)
+    return meanings[value]
+
+
+def _read(text: str) -> Expr:
+    return _Parser(text.rstrip("; \t\n")).parse()
+
+
+class _Parser(Parser):
+    def __init__(self, text: str) -> None:
+        super().__init__(text.replace("/=", "!=").replace("<>", "!="))
+
+    def primary(self) -> Expr:
+        """`IF a: 1 IF b: 2 ELSE 3;` takes the value after the first condition that holds."""
+        if not self.take(_IF):
+            return super().primary()
+        condition = self.expression()
+        self.take(_THEN)
+        value = self.expression()
+        self.take(";")
+        if not self.take(_ELSE) and not _IF.match(self.text, self.position):
+            raise self.expected("ELSE")
+        otherwise = self.expression()
+        self.take(";")
+        return call("if", condition, value, otherwise)
+
+    def function(self, name: str) -> Expr:
+        return super().function(name.lower())

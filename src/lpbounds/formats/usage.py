@@ -1,0 +1,46 @@
+"""Which expressions a net holds, and which parameters they need."""
+
+from collections.abc import Iterable
+
+from lpbounds.net.expression import Expr, Name, Tokens, call, leaves
+from lpbounds.net.model import Net, Transition
+
+
+def used_parameters(net: Net) -> set[str]:
+    """The parameters on which the behaviour of the net depends."""
+    quantities = [quantity for t in net.transitions.values() for quantity in t.quantities()]
+    for place in net.places.values():
+        quantities += [place.tokens, place.capacity]
+    return parameters_behind(net, quantities)
+
+
+def parameters_behind(net: Net, quantities: Iterable[Expr | None]) -> set[str]:
+    """The parameters that these expressions name, directly or through other parameters."""
+    found: set[str] = set()
+    pending = list(quantities)
+    while pending:
+        for leaf in leaves(pending.pop()):
+            if isinstance(leaf, Name) and leaf.name not in found:
+                found.add(leaf.name)
+                pending.append(net.parameters.get(leaf.name))
+    return found
+
+
+def reads_marking(expr: Expr | None) -> bool:
+    return any(isinstance(leaf, Tokens) for leaf in leaves(expr))
+
+
+def random_places(transition: Transition) -> list[str]:
+    """The places that its random outputs can reach."""
+    outcomes = (outcome for draw in transition.draws() for outcome in draw)
+    return list(dict.fromkeys(place for outcome in outcomes for place in outcome.outputs))
+
+
+def enabling_degree(inputs: Iterable[tuple[str, Expr]]) -> Expr:
+    """How often these input arcs could be served at once."""
+    limits = [
+        Tokens(place) if weight == 1 else call("floor", call("/", Tokens(place), weight))
+        for place, weight in inputs
+        if weight != 0
+    ]
+    return call("min", *limits) if len(limits) > 1 else limits[0] if limits else 1
