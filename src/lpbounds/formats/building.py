@@ -1,5 +1,6 @@
 """What readers need beyond the public builder: notes, untimed transitions, ids and loose arcs."""
 
+import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -127,6 +128,12 @@ def fresh_name(wanted: str, taken: set[str]) -> str:
         name = f"{wanted}_{number}"
     taken.add(name)
     return name
+
+
+def identifier(name: str) -> str:
+    """The name in ASCII letters, digits and underscores."""
+    word = re.sub(r"\W", "_", name, flags=re.ASCII)
+    return f"_{word}" if word[0].isdigit() else word
 
 
 def choose_page(pages: Iterable[tuple[str, _Page]], wanted: str | None) -> tuple[str, _Page]:

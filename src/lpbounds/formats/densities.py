@@ -50,7 +50,7 @@ def read_density(parser: Parser, vocabulary: Vocabulary, brackets: str) -> dict[
 def unknown_timing(text: str, known: Mapping[str, object]) -> InputError:
     return InputError(
         f"the non-exponential firing time {text[:60]!r} is not supported, for its mean is not "
-        f"known. These are: {', '.join(known)}."
+        f"known. The supported ones are {', '.join(known)}."
     )
 
 

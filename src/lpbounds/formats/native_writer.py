@@ -21,14 +21,16 @@ def write_json(net: Net) -> str:
 def write_toml(net: Net) -> str:
     """Arcs are inline tables, as people write them; TOML libraries give each a section."""
     document = _document(net)
-    sections = [
-        *((key, document.pop(key)) for key in ("parameters", "places") if key in document),
-        *((f"transitions.{_key(name)}", t) for name, t in document.pop("transitions").items()),
-        *((key, document.pop(key)) for key in ("measures",) if key in document),
-    ]
-    lines = [*(f"# {printable(note)}" for note in net.notes), *_pairs(document)]
-    for title, table in sections:
-        lines += ["", f"[{title}]", *_pairs(table)]
+    lines = [f"# {printable(note)}" for note in net.notes]
+    lines += _pairs({key: v for key, v in document.items() if not isinstance(v, dict)})
+    if net.parameters:
+        lines += ["", "[parameters]", *_pairs(document["parameters"])]
+    lines += ["", "[places]", *map(_commented, _pairs(document["places"]), net.places.values())]
+    for name, transition in net.transitions.items():
+        title = _commented(f"[transitions.{_key(name)}]", transition)
+        lines += ["", title, *_pairs(document["transitions"][name])]
+    if net.measures:
+        lines += ["", "[measures]", *_pairs(document["measures"])]
     return "\n".join(lines) + "\n"
 
 
@@ -110,6 +112,10 @@ def _transition(t: Transition) -> dict[str, Any]:
 
 def _table(values: Mapping[str, Expr | DelayParameter]) -> dict[str, Any]:
     return {name: plain(value) for name, value in values.items()}
+
+
+def _commented(line: str, node: Place | Transition) -> str:
+    return f"{line}  # {printable(node.alias)}" if node.alias else line
 
 
 def _pairs(table: Mapping[str, Any]) -> list[str]:

@@ -8,7 +8,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.net.model import Net, blame, to_expression
+from lpbounds.net.model import Net, blame, by_alias, to_expression
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
 # In this order, so that "mean rate" is a rate and "mean time of the transition" a mean.
@@ -32,11 +32,12 @@ class _Row(NamedTuple):
 
 def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
     """For each transition in the table, its `rate` or `mean`, and perhaps its `servers`."""
+    known = {name: name for name in net.transitions} | by_alias(net.transitions)
     separator, rows = max(
         ((separator, _rows(text, separator)) for separator in _SEPARATORS),
-        key=lambda split: _fit(split[1], net.transitions),
+        key=lambda split: _fit(split[1], known),
     )
-    columns, rows, width = _layout(rows, net)
+    columns, rows, width = _layout(rows, known, net.parameters)
     names = columns.pop("name")
     decimal = _decimal_mark([row.cell(c) for row in rows for c in columns.values()], separator)
     timings: dict[str, dict[str, Any]] = {}
@@ -48,9 +49,9 @@ def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
                     "numbers with decimal commas in quotes."
                 )
             name, timing = row.cell(names), _timing(row, columns, decimal)
-            if name not in net.transitions:
-                raise unknown_name("transition", name, net.transitions)
-            if timing and timings.setdefault(name, timing) != timing:
+            if name not in known:
+                raise unknown_name("transition", name, known)
+            if timing and timings.setdefault(known[name], timing) != timing:
                 raise InputError(f"transition {name!r} is listed twice, with different values.")
     return timings
 
@@ -88,9 +89,11 @@ def _columns(row: _Row) -> dict[str, list[int]]:
     return found
 
 
-def _layout(rows: list[_Row], net: Net) -> tuple[dict[str, int], list[_Row], int]:
+def _layout(
+    rows: list[_Row], transitions: Collection[str], parameters: Collection[str]
+) -> tuple[dict[str, int], list[_Row], int]:
     """The columns by role, the rows of data, and the number of columns."""
-    first = next((i for i, row in enumerate(rows) if _is_data(row, net)), None)
+    first = next((i for i, row in enumerate(rows) if _is_data(row, transitions, parameters)), None)
     if first is None:
         raise InputError("no row gives a transition and its rate, such as `t1,2.5`.")
     data = rows[first:]
@@ -110,12 +113,12 @@ def _layout(rows: list[_Row], net: Net) -> tuple[dict[str, int], list[_Row], int
     return columns, [row for row in data if row.cells != header.cells], len(header.cells)
 
 
-def _is_data(row: _Row, net: Net) -> bool:
+def _is_data(row: _Row, transitions: Collection[str], parameters: Collection[str]) -> bool:
     """A number beside a name is data even if the name is wrong, lest a typo pass for a title."""
     cells = [cell for cell in row.cells if cell]
-    if any(_DIGITS.fullmatch(cell) or cell in net.parameters for cell in cells[1:]):
+    if any(_DIGITS.fullmatch(cell) or cell in parameters for cell in cells[1:]):
         return not cells[0].endswith(":")
-    return len(cells) > 1 and not _columns(row) and any(cell in net.transitions for cell in cells)
+    return len(cells) > 1 and not _columns(row) and any(cell in transitions for cell in cells)
 
 
 def _decimal_mark(cells: list[str], separator: str) -> str | None:

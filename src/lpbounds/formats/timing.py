@@ -7,7 +7,7 @@ from numbers import Real
 from typing import Any
 
 from lpbounds.errors import InputError, listing, unknown_name
-from lpbounds.net.model import FrozenMap, Net, Transition, blame, to_expression
+from lpbounds.net.model import FrozenMap, Net, Transition, blame, by_alias, to_expression
 
 
 def with_timing(
@@ -22,7 +22,9 @@ def with_timing(
     if (default_rate or timings) and all(t.immediate for t in transitions.values()):
         transitions = {name: replace(t, weight=None, priority=1) for name, t in transitions.items()}
         notes.append("Every transition of the file is immediate, so it is read as an untimed net.")
-    for name, timing in timings.items():
+    aliases = by_alias(transitions)
+    for key, timing in timings.items():
+        name = aliases.get(key, key)
         if name not in transitions:
             raise unknown_name("transition", str(name), transitions, "rates")
         with blame(f"transition {name!r}"):

@@ -20,7 +20,7 @@ from lpbounds.net.expression import (
 from lpbounds.net.folding import fold
 from lpbounds.net.indexing import Indexer
 from lpbounds.net.measures import Busy, Linear, Mean, MeanTokens, Measure, Throughput
-from lpbounds.net.model import blame
+from lpbounds.net.model import blame, by_alias
 from lpbounds.net.parser import MAX_DEPTH, parse
 
 _CONDITIONS = (*COMPARISONS, "and", "or", "not")
@@ -46,6 +46,9 @@ class _Reader:
         self._indexer = indexer
         self._net = indexer.net
         self._transitions = {name: t for t, name in enumerate(indexer.net.transitions)}
+        self._place_aliases = by_alias(indexer.net.places)
+        for alias, name in by_alias(indexer.net.transitions).items():
+            self._transitions[alias] = self._transitions[name]
         self._named: dict[str, Measure] = {}
         self._open: list[str] = []
 
@@ -81,6 +84,7 @@ class _Reader:
         return self._named[name]
 
     def _place(self, name: str) -> int:
+        name = self._place_aliases.get(name, name)
         if name not in self._indexer.position:
             raise unknown_name("place", name, self._indexer.position)
         return self._indexer.position[name]
@@ -108,13 +112,14 @@ class _Reader:
         return Measure(Linear.of(Busy(t), Fraction(1, servers)))
 
     def _average(self, reward: Expr) -> Measure:
-        def bare_place(leaf: Expr) -> Expr:
-            if not isinstance(leaf, Name) or leaf.name in self._net.parameters:
-                return leaf
-            self._place(leaf.name)
-            return Tokens(leaf.name)
+        def named_place(leaf: Expr) -> Expr:
+            if isinstance(leaf, Name) and leaf.name not in self._net.parameters:
+                leaf = Tokens(leaf.name)
+            if isinstance(leaf, Tokens):
+                return Tokens(self._indexer.indexed.places[self._place(leaf.place)])
+            return leaf
 
-        function = self._indexer.expression(substitute(reward, bare_place))
+        function = self._indexer.expression(substitute(reward, named_place))
         if isinstance(function, Number):
             return _constant(function)
         return Measure(Linear.of(Mean(function)))

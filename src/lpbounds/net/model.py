@@ -2,6 +2,7 @@
 
 import math
 import numbers
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -38,6 +39,7 @@ class FrozenMap(dict[str, _Value]):
 class Place:
     tokens: Expr = 0
     capacity: Expr | None = None
+    alias: str = field(default="", compare=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -77,6 +79,7 @@ class Transition:
     memory: Memory = "enabling"
     weight: Expr | None = None
     priority: Expr = 1
+    alias: str = field(default="", compare=False)
 
     @property
     def immediate(self) -> bool:
@@ -137,6 +140,16 @@ class Net:
         return (
             f"<Net {self.name!r}: {len(self.places)} places, {len(self.transitions)} transitions>"
         )
+
+
+def by_alias(nodes: Mapping[str, Place] | Mapping[str, Transition]) -> dict[str, str]:
+    """Names by alias: the id or label that a PNML node has besides. Ambiguous ones are left out."""
+    uses = Counter(node.alias for node in nodes.values())
+    return {
+        node.alias: name
+        for name, node in nodes.items()
+        if node.alias and uses[node.alias] == 1 and node.alias not in nodes
+    }
 
 
 def notes_on_parameter(net: Net, name: str) -> list[str]:

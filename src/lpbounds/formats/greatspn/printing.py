@@ -6,11 +6,12 @@ from fractions import Fraction
 from functools import reduce
 
 from lpbounds.errors import InputError
-from lpbounds.formats.building import fresh_name
+from lpbounds.formats.building import fresh_name, identifier
 from lpbounds.formats.greatspn.expressions import CONDITIONS, SPELLINGS, is_integer, subtracts
 from lpbounds.formats.usage import parameters_behind, reads_marking
 from lpbounds.net.expression import (
     COMPARISONS,
+    KEYWORDS,
     Call,
     Expr,
     Name,
@@ -29,7 +30,6 @@ _RESERVED = """
     Fract I If Infinite Log Max Min Mod PROB_TA Pareto Pow R Round Sin Sqrt Subclass Tan Triangular
     True TruncatedExp Uniform clock ever in when x
 """
-_OUR_KEYWORDS = re.compile(r"and|or|not|true|false", re.IGNORECASE)
 
 
 class Printer:
@@ -149,8 +149,6 @@ class Printer:
 def _identifiers(names: Iterable[str], taken: set[str]) -> dict[str, str]:
     identifiers = {}
     for name in names:
-        word = re.sub(r"\W", "_", name, flags=re.ASCII)
-        if word[0].isdigit() or _OUR_KEYWORDS.fullmatch(word):
-            word = f"_{word}"
-        identifiers[name] = fresh_name(word, taken)
+        word = identifier(name)
+        identifiers[name] = fresh_name(f"_{word}" if word.lower() in KEYWORDS else word, taken)
     return identifiers

@@ -1,7 +1,9 @@
 """Reading the structure of a PNML net: pages, references, places and arcs."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, TypeVar
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError
@@ -11,10 +13,12 @@ from lpbounds.formats.pnml.dialects import Dialects, dice_values, joint_outcomes
 from lpbounds.formats.pnml.labels import Values, label, native_keys, native_text
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr
-from lpbounds.net.model import Net, blame, to_expression
+from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame, to_expression
 
 # The key with which our writer marks nodes that only draw a random output for other tools.
 DRAWING_ONLY = "drawing_only"
+
+_Node = TypeVar("_Node", Place, Transition)
 
 _ORDINARY_ARCS = ("", "normal", "regular", "default")
 _INHIBITOR_ARCS = ("inhibitor", "inhibition", "inhibit")
@@ -42,8 +46,10 @@ class _Reader:
             if DRAWING_ONLY in native_text(node) and native_keys(node).get(DRAWING_ONLY)
         }
         self._places, self._transitions = self._nodes("place"), self._nodes("transition")
+        # PIPE and Storm, which write <value>, go by ids; with the standard's <text>, labels count.
+        self._by_id = any(_is_pipe_labelled(node) for node in (*self._places, *self._transitions))
         self._builder = GraphBuilder(
-            title, [*map(_identity, self._places)], [*map(_identity, self._transitions)]
+            title, self._named(self._places), self._named(self._transitions)
         )
         self._originals = _originals(self._objects)
         self._values = Values(self._builder.place_names)
@@ -76,7 +82,24 @@ class _Reader:
             builder.node(key, options)
         builder.notes += self._dialects.notes
         add_annotations(builder, native_text(self._net) or "{}")
-        return builder.build()
+        return self._with_aliases(builder.build())
+
+    def _named(self, nodes: list[Element]) -> list[tuple[str, str]]:
+        return [(key, key if self._by_id else text) for key, text in map(_identity, nodes)]
+
+    def _with_aliases(self, net: Net) -> Net:
+        """Whichever of its id and label a node is not called by can still be used for it."""
+        places = self._aliased(net.places, self._places)
+        transitions = self._aliased(net.transitions, self._transitions)
+        net = replace(net, places=places, transitions=transitions)
+        return replace(net, notes=(*net.notes, *_label_notes(net))) if self._by_id else net
+
+    def _aliased(self, nodes: Mapping[str, _Node], elements: list[Element]) -> FrozenMap[_Node]:
+        aliased = dict(nodes)
+        for name, (key, text) in zip(nodes, map(_identity, elements), strict=True):
+            if (alias := text if name == key else key) not in ("", name):
+                aliased[name] = replace(nodes[name], alias=alias)
+        return FrozenMap(aliased)
 
     def _nodes(self, tag: str) -> list[Element]:
         return [node for node in self._objects[tag] if required(node, "id") not in self._ignored]
@@ -124,6 +147,24 @@ class _Reader:
 
 def _identity(node: Element) -> tuple[str, str]:
     return required(node, "id"), label(node, "name") or attribute(node, "name")
+
+
+def _is_pipe_labelled(node: Element) -> bool:
+    return any(name.find("value") is not None for name in node.findall("name"))
+
+
+def _label_notes(net: Net) -> list[str]:
+    """Say that ids are in use, with examples; first those labels that are another node's id."""
+    labelled = [
+        (node.alias not in nodes, name, node.alias)
+        for nodes in (net.places, net.transitions)
+        for name, node in nodes.items()
+        if node.alias
+    ]
+    labelled.sort(key=lambda entry: entry[0])
+    shown = ", ".join(f"{name!r} is labelled {alias!r}" for _, name, alias in labelled[:3])
+    note = f"Nodes go by their ids ({shown}). Measures accept any label that is not also an id."
+    return [note] if labelled else []
 
 
 def _objects(container: Element) -> dict[str, list[Element]]:

@@ -6,6 +6,7 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 from lpbounds.errors import InputError
+from lpbounds.formats.building import fresh_name, identifier
 from lpbounds.formats.layout import positions
 from lpbounds.formats.native import FORMAT
 from lpbounds.formats.native_writer import (
@@ -34,15 +35,16 @@ def write_pnml(net: Net) -> str:
     _add_keys(body, annotation_keys(net))
     page = SubElement(body, "page", id="page")
     place_spots, transition_spots = positions(drawn)
-    ids = {name: f"p{number}" for number, name in enumerate(drawn.places, start=1)}
+    taken = {"net", "page"}
+    ids = {name: _id(name, taken) for name in drawn.places}
     for name, place in drawn.places.items():
         node = _add_node(page, "place", ids[name], name, place_spots[name])
         keys = _add_amount(node, "initialMarking", "tokens", place.tokens, scope)
         if place.capacity is not None:
             keys["capacity"] = plain(place.capacity)
         _add_keys(node, keys if name in net.places else {DRAWING_ONLY: True})
-    for number, (name, transition) in enumerate(drawn.transitions.items(), start=1):
-        key = f"t{number}"
+    for name, transition in drawn.transitions.items():
+        key = _id(name, taken)
         node = _add_node(page, "transition", key, name, transition_spots[name])
         if original := net.transitions.get(name):
             _add_keys(node, behaviour_keys(original) | random_output_keys(original))
@@ -57,6 +59,11 @@ def write_pnml(net: Net) -> str:
     return xml_text(root)
 
 
+def _id(name: str, taken: set[str]) -> str:
+    """An XML id close to the name. It has no dot, unlike the ids of arcs."""
+    return fresh_name(identifier(name), taken)
+
+
 def _add_node(page: Element, tag: str, key: str, name: str, spot: tuple[int, int]) -> Element:
     node = SubElement(page, tag, id=key)
     _add_label(node, "name", xml_name(name))
@@ -66,7 +73,7 @@ def _add_node(page: Element, tag: str, key: str, name: str, spot: tuple[int, int
 
 
 def _add_arc(page: Element, source: str, target: str, weight: Expr, scope: Scope) -> Element:
-    arc = SubElement(page, "arc", id=f"a{len(page)}", source=source, target=target)
+    arc = SubElement(page, "arc", id=f"arc.{len(page)}", source=source, target=target)
     _add_keys(arc, _add_amount(arc, "inscription", "weight", weight, scope))
     return arc
 
