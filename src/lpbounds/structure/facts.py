@@ -1,0 +1,133 @@
+"""The structural facts of one net, each proved when it is first asked for."""
+
+import threading
+from collections.abc import Callable, Hashable, Mapping
+from fractions import Fraction
+from typing import Any, TypeVar, cast
+
+from lpbounds.deadline import Deadline
+from lpbounds.net.indexed import IndexedNet
+from lpbounds.structure.box import Box
+from lpbounds.structure.conflicts import (
+    Route,
+    Ties,
+    find_equal_conflicts,
+    find_routing,
+    tie_throughputs,
+)
+from lpbounds.structure.deadlock import DeadlockVerdict, judge_deadlock
+from lpbounds.structure.invariants import Invariant, flow_basis, place_rows
+from lpbounds.structure.place_bounds import PlaceBounds, bound_places
+from lpbounds.structure.ranks import colour_refinement
+
+# No step takes more than this share of the time left, nor, even without a deadline, more than
+# these seconds plus a little for each element of the net.
+_SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
+
+_Fact = TypeVar("_Fact")
+
+
+class Structure:
+    """Every fact holds in all reachable markings, vanishing ones too.
+
+    A step that runs out of time gives a weaker answer, never an error. Threads may share it.
+    """
+
+    def __init__(self, net: IndexedNet, deadline: Deadline | None = None) -> None:
+        self.net = net
+        self._deadline = deadline or Deadline()
+        self._known: dict[Hashable, Any] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    @property
+    def flows(self) -> tuple[Invariant, ...]:
+        """A sparse basis of the P-flows: weights . m == total."""
+        return self._once("flows", self._find_flows)
+
+    @property
+    def semiflows(self) -> tuple[Invariant, ...]:
+        """Minimal P-semiflows, smallest first: all if they are few, else some for each place."""
+        return self._once(
+            "semiflows",
+            lambda: tuple(Invariant.at(self.net.initial, v) for v in self.places.semiflows.vectors),
+        )
+
+    @property
+    def sub_invariants(self) -> tuple[Invariant, ...]:
+        """The inequalities weights . m <= total, beyond the flows, that prove place bounds."""
+        return self.places.sub_invariants
+
+    @property
+    def upper(self) -> tuple[int | float, ...]:
+        """A bound on each place, or infinity."""
+        return self.places.upper
+
+    @property
+    def lower(self) -> tuple[int, ...]:
+        return self.places.lower
+
+    @property
+    def dead(self) -> frozenset[int]:
+        """Transitions that never fire. All other facts leave them out."""
+        return self.places.dead
+
+    @property
+    def places(self) -> PlaceBounds:
+        return self._once("places", lambda: bound_places(self.net, self.step_deadline()))
+
+    @property
+    def equal_conflicts(self) -> tuple[tuple[int, ...], ...]:
+        """Classes of two or more transitions that are always enabled together."""
+        return self._once("conflicts", lambda: find_equal_conflicts(self.net, self.dead))
+
+    @property
+    def routing(self) -> tuple[Route, ...]:
+        """Triples (t, u, r): in every marking, the flux of t is r times that of u."""
+        return self._once("routing", lambda: find_routing(self.net, self.equal_conflicts))
+
+    @property
+    def deadlock(self) -> DeadlockVerdict:
+        return self._once(
+            "deadlock", lambda: judge_deadlock(self.net, self.dead, self._box, self.step_deadline())
+        )
+
+    @property
+    def canonical_rank(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
+        """Ranks of places and of transitions, whatever their names and order. Some may tie."""
+        return self._once("ranks", lambda: colour_refinement(self.net))
+
+    def throughput_ties(self, balanced: frozenset[int]) -> Mapping[int, tuple[int, Fraction]]:
+        """t -> (u, r) with throughput(t) = r throughput(u), if these places are in balance."""
+        return self.ties(balanced).ratios
+
+    def ties(self, balanced: frozenset[int]) -> Ties:
+        return self._once(
+            balanced,
+            lambda: tie_throughputs(
+                self.net, balanced, self.routing, self.dead, self.step_deadline()
+            ),
+        )
+
+    def step_deadline(self) -> Deadline:
+        elements = len(self.net.places) + len(self.net.transitions)
+        return self._deadline.share(_SHARE, _SECONDS + _SECONDS_PER_ELEMENT * elements)
+
+    def _find_flows(self) -> tuple[Invariant, ...]:
+        rows = place_rows(self.net, self.dead)
+        basis, _ = flow_basis(rows, self.places.semiflows.vectors, self.step_deadline())
+        return tuple(Invariant.at(self.net.initial, vector) for vector in basis)
+
+    def _box(self) -> Box:
+        box = Box(self.lower, self.upper)
+        signed = [flow for flow in self.flows if min(flow.weights.values()) < 0]
+        box.require_equal([*self.semiflows, *signed])
+        box.require(self.sub_invariants)
+        return box
+
+    def _once(self, key: Hashable, prove: Callable[[], _Fact]) -> _Fact:
+        """Answers depend on the time left, so two threads must not each find their own."""
+        if key not in self._known:
+            with self._locks.setdefault(key, threading.Lock()):
+                if key not in self._known:
+                    self._known[key] = prove()
+        return cast("_Fact", self._known[key])
