@@ -44,6 +44,11 @@ def _term_mean(
     caps = {p: _cap(reward, p, box) for p in most}
     most |= {p: min(most[p], cap) for p, cap in caps.items() if cap < _NO_CAP}
     scale, degree = _growth(reward, box)
+    if scale == math.inf and math.inf in most.values():
+        raise NotApplicableError(
+            "a measure cannot be bounded by a polynomial in the unbounded places, so its sum "
+            "cannot be cut off safely. Use `lpbounds simulate`."
+        )
     marginals = _marginals(caps, part_of, degree)
     columns, probability = _joint(marginals)
     values = evaluate(reward, lambda p: fixed[p] if p in fixed else columns[p])
@@ -53,11 +58,6 @@ def _term_mean(
     error = magnitude * _EPSILON * (len(marginals) + terms + 1)
     error += _UNDERFLOW * Decimal(float(np.abs(values).max()))
     if tails := [marginal.tail for marginal in marginals if marginal.tail]:
-        if not math.isfinite(scale):
-            raise NotApplicableError(
-                "a measure cannot be bounded by a polynomial in the unbounded places, so its sum "
-                "cannot be cut off safely. Use `lpbounds simulate`."
-            )
         # |reward| <= scale * prod (1 + size)^degree, over independent parts.
         moments = [(ONE + tail.cut) ** degree + tail.omitted(degree) for tail in tails]
         for tail, moment in zip(tails, moments, strict=True):
@@ -108,7 +108,7 @@ def _cap(reward: Expr, place: int, box: Box) -> int:
         if all(settled(operand, tokens) for operand in expr.operands):
             return True
         low, high = enclose(expr, lambda p: (tokens, math.inf) if p == place else box(p))
-        return bool(low == high)
+        return bool(low == high and np.isfinite(low))
 
     if not settled(reward, _NO_CAP):
         return _NO_CAP

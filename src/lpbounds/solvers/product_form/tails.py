@@ -82,20 +82,23 @@ def _best_tilt(
     """Small amounts of the flows, with worth . amounts + size * decay < room in each row."""
     import highspy
 
-    highs = highspy.Highs()
+    highs = highspy._Highs()  # Its subclass `Highs` prints a banner before it can be silenced.
     highs.setOptionValue("output_flag", False)
-    decay = highs.addVariable(lb=0, ub=1)
-    signed = [(highs.addVariable(), highs.addVariable()) for _ in range(flows)]
+    # Column 0 is the decay. Each amount is the difference of two columns, which have a cost.
+    width = 1 + 2 * flows
+    columns = list(range(width))
+    highs.addVars(width, [0.0] * width, [1.0] + [math.inf] * (width - 1))
     for worth, tokens, room in rows:
-        moved = [float(w) * (up - down) for w, (up, down) in zip(worth, signed, strict=True) if w]
-        highs.addConstr(sum(moved, tokens * decay) <= float(room))
-    highs.maximize(decay)
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        entries = [tokens, *map(float, worth), *(-float(w) for w in worth)]
+        highs.addRow(-math.inf, float(room), width, columns, entries)
+    highs.changeColCost(0, -1.0)
+    highs.run()
+    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    if not solved or (fastest := -highs.getObjectiveValue()) < _SLOWEST_DECAY:
         return None
-    if (fastest := highs.getObjectiveValue()) < _SLOWEST_DECAY:
-        return None
-    highs.addConstr(decay >= 0.99 * fastest)
-    highs.minimize(sum((up + down for up, down in signed), 0 * decay))
+    highs.changeColBounds(0, 0.99 * fastest, 1.0)
+    highs.changeColsCost(width, columns, [0.0] + [1.0] * (width - 1))
+    highs.run()
     values = highs.getSolution().col_value
-    amounts = [Decimal(values[up.index] - values[down.index]) for up, down in signed]
+    amounts = [Decimal(values[1 + k] - values[1 + flows + k]) for k in range(flows)]
     return amounts, Decimal(0.95 * fastest)
