@@ -56,13 +56,13 @@ def sequential_processes(
     if reason := why_extended(net):
         return reason
     deadline = deadline or Deadline(_SECONDS)
-    arcs = _Arcs(net)
+    arcs = Arcs(net)
     semiflows = find_semiflows(place_rows(net), net.initial, deadline.share(0.5)).vectors
     one_token = (v for v in semiflows if Invariant.at(net.initial, v).total == 1)
     machines = [machine for v in one_token if (machine := arcs.state_machine(v))]
     inside = {t for machine in machines for t in machine.transitions}
     if outside := [each.name for t, each in drawn(net).items() if t not in inside]:
-        return f"no strongly connected state machine with one token holds {listing(outside)}"
+        return f"no state machine with one token holds {listing(outside, 3)}"
     first_fault = None
     for chosen in _partitions(machines, sorted(inside), deadline):
         owned = {p for machine in chosen for p in machine.places}
@@ -76,7 +76,7 @@ def sequential_processes(
     return first_fault or "its state machines with one token share transitions"
 
 
-class _Arcs:
+class Arcs:
     """The arcs of a net without extensions, seen from its places."""
 
     def __init__(self, net: IndexedNet) -> None:

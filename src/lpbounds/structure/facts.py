@@ -16,7 +16,7 @@ from lpbounds.structure.conflicts import (
     tie_throughputs,
 )
 from lpbounds.structure.deadlock import DeadlockVerdict, judge_deadlock
-from lpbounds.structure.invariants import Invariant, flow_basis, place_rows
+from lpbounds.structure.invariants import Invariant, flow_basis
 from lpbounds.structure.place_bounds import PlaceBounds, bound_places
 from lpbounds.structure.ranks import colour_refinement
 
@@ -113,8 +113,7 @@ class Structure:
         return self._deadline.share(_SHARE, _SECONDS + _SECONDS_PER_ELEMENT * elements)
 
     def _find_flows(self) -> tuple[Invariant, ...]:
-        rows = place_rows(self.net, self.dead)
-        basis, _ = flow_basis(rows, self.places.semiflows.vectors, self.step_deadline())
+        basis = flow_basis(self.places.semiflows, self.step_deadline())
         return tuple(Invariant.at(self.net.initial, vector) for vector in basis)
 
     def _box(self) -> Box:

@@ -76,7 +76,7 @@ def sweep(net: IndexedNet, box: Box, dead: frozenset[int]) -> frozenset[int]:
             least, most = max(least, box.lower[p]), min(most, box.upper[p])
             if least < low[p] or most > high[p]:
                 low[p], high[p] = min(least, low[p]), max(most, high[p])
-                due += net.readers[p]
+                due += net.readers[p] + net.changers[p]
     for p, span in enumerate(zip(low, high, strict=True)):
         box.narrow(p, *span)
     return frozenset(range(len(net.transitions))) - fired

@@ -15,7 +15,7 @@ from lpbounds.structure.candidates import (
     widest_combination,
 )
 from lpbounds.structure.farkas import small_semiflows
-from lpbounds.structure.kernel import Matrix, Vector, kernel, positive_ray, transposed
+from lpbounds.structure.kernel import Kernel, Matrix, Vector, kernel, positive_ray, transposed
 
 SEMIFLOWS_PER_ELEMENT = 4
 # Up to this size, every element gets a linear program of its own when enumeration gives up.
@@ -43,6 +43,7 @@ class Semiflows(NamedTuple):
     vectors: list[Vector]
     exhaustive: bool
     widest: bool
+    flows: Kernel
 
 
 def place_rows(net: IndexedNet, dead: Collection[int] = ()) -> dict[int, Vector]:
@@ -58,34 +59,35 @@ def place_rows(net: IndexedNet, dead: Collection[int] = ()) -> dict[int, Vector]
 
 def find_semiflows(vectors: Matrix, tokens: Sequence[int], deadline: Deadline) -> Semiflows:
     """All the minimal semiflows if they are few, and otherwise small ones for every element."""
-    found, exhaustive = small_semiflows(vectors, deadline.share(0.6))
+    flows = kernel(vectors, deadline.share(0.4))
+    # Each basis vector has an element of its own, so a non-negative basis spans the whole cone.
+    if flows.complete and all(min(vector.values()) > 0 for vector in flows.basis.values()):
+        found, exhaustive = list(flows.basis.values()), True
+    else:
+        found, exhaustive = small_semiflows(vectors, deadline.share(0.6))
     widest = exhaustive or _cover(vectors, tokens, found, deadline)
     found.sort(key=lambda vector: (len(vector), _held(vector, tokens), list(vector)))
-    most = SEMIFLOWS_PER_ELEMENT * len(vectors)
-    if len(found) <= most:
-        return Semiflows(found, exhaustive, widest)
-    return Semiflows(_select(found, tokens, most), False, widest)
+    if len(found) > (most := SEMIFLOWS_PER_ELEMENT * len(vectors)):
+        found, exhaustive = _select(found, tokens, most), False
+    return Semiflows(found, exhaustive, widest, flows)
 
 
-def flow_basis(
-    vectors: Matrix, semiflows: Sequence[Mapping[int, int]], deadline: Deadline
-) -> tuple[list[Mapping[int, int]], bool]:
-    """Independent flows, semiflows where possible, and whether they span all flows."""
-    basis, _, complete = kernel(vectors, deadline)
-    if not complete:
-        independent = kernel(dict(enumerate(semiflows)), deadline).pivots
-        partial = [semiflows[k] for k in sorted(independent)]
-        return max(partial, list(basis.values()), key=len), False
+def flow_basis(semiflows: Semiflows, deadline: Deadline) -> list[Vector]:
+    """Independent flows, semiflows where possible. They span all if `flows` is complete."""
+    vectors, basis = semiflows.vectors, dict(semiflows.flows.basis)
+    if not semiflows.flows.complete:
+        independent = kernel(dict(enumerate(vectors)), deadline).pivots
+        return max([vectors[k] for k in sorted(independent)], list(basis.values()), key=len)
     # A flow is fixed by its entries at the keys of the basis, so each independent semiflow
     # can take the place of the basis vector at its pivot.
     coordinates = {
-        k: {p: weight for p, weight in semiflow.items() if p in basis}
-        for k, semiflow in enumerate(semiflows)
+        k: {p: weight for p, weight in vector.items() if p in basis}
+        for k, vector in enumerate(vectors)
     }
     swaps = kernel(coordinates, deadline).pivots
     for p in swaps.values():
         del basis[p]
-    return [*(semiflows[k] for k in sorted(swaps)), *basis.values()], True
+    return [*(vectors[k] for k in sorted(swaps)), *basis.values()]
 
 
 def _held(vector: Vector, tokens: Sequence[int]) -> int:

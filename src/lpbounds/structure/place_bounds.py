@@ -16,7 +16,7 @@ from lpbounds.structure.candidates import (
 )
 from lpbounds.structure.firings import directions, sweep
 from lpbounds.structure.invariants import Invariant, Semiflows, find_semiflows, place_rows
-from lpbounds.structure.kernel import Vector, combination, transposed
+from lpbounds.structure.kernel import Kernel, Vector, combination, transposed
 
 _MAX_ROUNDS, _MAX_SWEEPS = 4, 12
 _PASSES_OVER_ROWS, _WORK_FLOOR = 6, 20_000
@@ -37,7 +37,7 @@ def bound_places(net: IndexedNet, deadline: Deadline) -> PlaceBounds:
     size = len(net.places)
     box = Box([0] * size, [math.inf] * size)
     dead = sweep(net, box, frozenset(t for t, e in enumerate(net.transitions) if e.never_fires))
-    semiflows = Semiflows([], exhaustive=False, widest=False)
+    semiflows = Semiflows([], False, False, Kernel({}, {}, complete=False))
     proofs: list[Invariant] = []
     for _ in range(_MAX_ROUNDS):
         dead_before = dead
@@ -57,8 +57,6 @@ def bound_places(net: IndexedNet, deadline: Deadline) -> PlaceBounds:
                 dead = _narrow(net, box, dead, deadline)
         if dead == dead_before or deadline.passed:
             break
-    if dead != dead_before:
-        semiflows = semiflows._replace(exhaustive=False, widest=False)
     rows = place_rows(net, dead) if proofs else {}
     beyond_flows = tuple(
         proof
