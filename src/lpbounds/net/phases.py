@@ -17,6 +17,7 @@ from lpbounds.net.expression import Count, Expr, call
 from lpbounds.net.folding import exact
 from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition
 from lpbounds.net.measures import Atom, Busy, Linear, Throughput
+from lpbounds.net.names import fresh_name
 from lpbounds.net.problem import Problem
 
 # For each phase, its rates to other phases and to _END.
@@ -195,7 +196,7 @@ class _Expansion:
                 ]
             step = replace(
                 source,
-                name=self._fresh(f"{source.name}.step{k + 1}"),
+                name=fresh_name(f"{source.name}.step{k + 1}", self._names),
                 rate=exact(rate),
                 inputs={**source.inputs, **here},
                 branches=tuple(branches),
@@ -221,7 +222,14 @@ class _Expansion:
         branches = (Branch(1, _difference(outputs, inputs)),)
         self._transitions.append(
             IndexedTransition(
-                self._fresh(name), weight, inputs, branches, inhibitors, guard, True, self._priority
+                fresh_name(name, self._names),
+                weight,
+                inputs,
+                branches,
+                inhibitors,
+                guard,
+                True,
+                self._priority,
             )
         )
 
@@ -230,16 +238,8 @@ class _Expansion:
         return {} if servers == math.inf else {self._place(name, int(servers)): 1}
 
     def _place(self, name: str, tokens: int = 0, grain: int = 1) -> int:
-        self._places.append((self._fresh(name), tokens, grain))
+        self._places.append((fresh_name(name, self._names), tokens, grain))
         return len(self._places) - 1
-
-    def _fresh(self, wanted: str) -> str:
-        name, copy = wanted, 1
-        while name in self._names:
-            copy += 1
-            name = f"{wanted}_{copy}"
-        self._names.add(name)
-        return name
 
     def _with_followers(self, transition: IndexedTransition) -> IndexedTransition:
         if self._followers.keys().isdisjoint(transition.changed_places):
