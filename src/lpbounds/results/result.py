@@ -14,6 +14,12 @@ if TYPE_CHECKING:
 
 RESULT_FORMAT = 1
 
+_ASSUMED = {
+    "stable": "stable: no place fills for ever, and the moments of the marking are finite",
+    "deadlock-free": "deadlock-free: some transition can always fire",
+    "time-passes": "time-passes: the immediate transitions do not fire for ever among themselves",
+}
+
 Kind = Literal["bound", "exact", "approximation", "estimate"]
 
 
@@ -126,7 +132,11 @@ class Bounds(Result[Interval]):
             ["measure", "lower", "upper", "width", "proved by"],
             rows,
             "lrrrl",
-            [("Assumed", self.assumptions), ("Left out", left_out), ("Notes", self.notes)],
+            [
+                ("Assumed", [_ASSUMED.get(name, name) for name in self.assumptions]),
+                ("Left out", left_out),
+                ("Notes", self.notes),
+            ],
         )
 
 

@@ -1,0 +1,1 @@
+"""The bounding methods, and their refinement under a time budget."""

@@ -1,0 +1,163 @@
+"""`formulate`: the linear program itself, to print, extend and solve."""
+
+from collections import deque
+from collections.abc import Iterable
+from typing import Any
+
+from lpbounds.bounds import moment_bounds, region_bounds
+from lpbounds.bounds.ledger import LOWER, UPPER, Goal
+from lpbounds.bounds.options import Names, check_budget, check_options
+from lpbounds.bounds.session import Session
+from lpbounds.bounds.tightening import solver_for, tighten
+from lpbounds.constraints.families import Relaxation
+from lpbounds.constraints.variables import Extent
+from lpbounds.deadline import Deadline
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.net.model import Net
+from lpbounds.net.phases import expand_phases
+from lpbounds.net.problem import MeasureTexts, pose
+from lpbounds.regions.atlas import Atlas
+from lpbounds.regions.selection import Selector
+from lpbounds.results import Bounds
+from lpbounds.results.table import Table
+
+_SENSES = ("max", "min")
+
+
+def formulate(
+    net: Net,
+    measures: MeasureTexts = None,
+    *,
+    method: str = "liu",
+    assume: Names = (),
+    without: Names = (),
+    region_size: int | None = None,
+    regions: Iterable[Names] = (),
+) -> "Formulation":
+    """The linear program of one method: "operational", "liu" or "regions". See `bound`."""
+    problem = expand_phases(pose(net, measures))
+    method = "regions" if method == "auto" else method
+    options = check_options(problem.net, method, without, assume, region_size, regions)
+    session = Session(problem, options, Deadline())
+    return Formulation(session, full_program(session))
+
+
+def full_program(session: Session) -> Relaxation:
+    """Every family of the session's method in one program, with no time limit on the choice."""
+    method, atlas = session.options.method, None
+    session.check_assumptions()
+    if method != "operational":
+        moment_bounds.prove_stable(session, session.deadline)
+    if method == "regions":
+        levels = region_bounds.region_levels(session, Selector(session.facts), session.deadline)
+        atlas = Atlas(session.facts, deque(levels, maxlen=1)[0])
+    if not session.facts.immediates_stop:
+        session.assumptions.append("time-passes")
+    return session.relax(
+        Extent(session.pairs, atlas, session.averages), session.options.families(method)
+    )
+
+
+class Formulation:
+    """A linear program that the long-run averages of a net satisfy."""
+
+    def __init__(self, session: Session, relaxation: Relaxation) -> None:
+        self._session, self._relaxation = session, relaxation
+
+    @property
+    def regions(self) -> dict[str, list[str]]:
+        """The places of each region, in the order in which the names of its states list them."""
+        atlas = self._relaxation.variables.extent.atlas
+        return {f"R{r + 1}": atlas.describe(r) for r in range(len(atlas.chains))} if atlas else {}
+
+    def to_pyomo(self, objective: str | None = None, sense: str = "max") -> Any:
+        """A Pyomo model with one indexed `Constraint` a family, in the units of the net.
+
+        Its objective is one of this formulation's measures: by default the first that is linear.
+        """
+        import pyomo.environ as pyo
+
+        from lpbounds.lp import pyomo_model
+
+        measures, program = self._session.problem.measures, self._relaxation.program
+        if sense not in _SENSES:
+            raise unknown_name("sense", sense, _SENSES)
+        if objective is None:
+            objective = next((text for text, each in measures.items() if not each.ratios), None)
+        elif objective not in measures:
+            raise unknown_name(
+                "measure", objective, measures, "pass the objective to formulate() too"
+            )
+        elif measures[objective].ratios:
+            raise InputError(f"{objective} is a ratio, so it cannot be a linear objective.")
+        model = pyomo_model.to_pyomo(program, self._session.problem.net.name)
+        if objective is not None:
+            form = self._relaxation.variables.of_linears([measures[objective].linear])
+            model.objective = pyo.Objective(
+                expr=pyomo_model.to_expression(form, model, program),
+                sense=pyo.maximize if sense == "max" else pyo.minimize,
+            )
+        return model
+
+    def solve(self, model: Any = None, *, time: float = float("inf")) -> Bounds:
+        """Certified bounds of every measure, from this program or from its edited Pyomo model.
+
+        Rows that you added are taken on trust, and the result says so.
+        """
+        check_budget(time, None)
+        relaxation, session = self._relaxation, self._session.restarted(Deadline(time))
+        goals = [
+            Goal(each, sign) for sign in (LOWER, UPPER) for each in session.ledger.open_subjects()
+        ]
+        solver = (
+            solver_for(session, relaxation, len(goals))
+            if model is None
+            else self._edited(session, model)
+        )
+        deque(
+            tighten(session, relaxation, goals, session.options.method, session.deadline, solver),
+            maxlen=0,
+        )
+        return session.result(session.options.method)
+
+    def _edited(self, session: Session, model: Any) -> Solver:
+        from lpbounds.lp.forms import Forms
+        from lpbounds.lp.pyomo_model import from_pyomo
+
+        own = self._relaxation.program
+        program = from_pyomo(model, own)
+        families = {family for family, _ in own.blocks}
+        if added := sorted({family for family, _ in program.row_keys} - families):
+            session.assumptions.append(f"the added rows hold: {', '.join(added)}")
+        solver = Solver(program)
+        try:
+            solver.minimise(Forms.zeros(1), session.deadline)
+        except InfeasibleError as conflict:
+            raise InputError(
+                f"the edited model is infeasible: the rows {conflict.names} conflict."
+            ) from None
+        return solver
+
+    def _table(self) -> Table:
+        program = self._relaxation.program
+        counts = {family: int(program.rows_of(family).sum()) for family, _ in program.blocks}
+        return Table(
+            f"{self._session.problem.net.name}: {program.width - 1} variables, "
+            f"{program.height} rows (method {self._session.options.method})",
+            ["family", "rows"],
+            [[family, str(count)] for family, count in counts.items() if count],
+            "lr",
+            [
+                (
+                    "Left out",
+                    [f"{name}: {reason}" for name, reason in self._session.left_out.items()],
+                )
+            ],
+        )
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()

@@ -1,0 +1,113 @@
+"""The growth bounds as tasks: the plain bound first, then tilted regions that grow."""
+
+import time
+from collections.abc import Generator, Sequence
+
+from lpbounds.bounds.counters import Counters, linked_groups
+from lpbounds.bounds.growth import growth_bound
+from lpbounds.bounds.ledger import LOWER, Goal
+from lpbounds.bounds.scheduler import Task
+from lpbounds.bounds.session import Session
+from lpbounds.bounds.tilted import TiltedRegions, Trial
+from lpbounds.net.measures import Linear, Throughput
+from lpbounds.regions.local_chain import LocalChain
+from lpbounds.regions.selection import Selector, effort
+
+_NEWTON_STEPS = 5
+_CLOSE_ENOUGH = 0.005
+_TILT_STEP = 1.4
+_GROWTH = 8.0
+_MOST_EFFORT = 1.2e6
+# Effort that one thread solves in a second, roughly.
+_EFFORT_PER_SECOND = 12_000
+
+
+def wanted_groups(session: Session) -> list[Counters]:
+    return [group for group in linked_groups(session.facts) if len(group.transitions) > 1]
+
+
+def plain_growth(session: Session, counters: Counters) -> float | None:
+    """Offer the plain bound, and return the tilt that gave it."""
+    found = (
+        growth_bound(counters, session.deadline.share(0.5)) if session.allows("growth") else None
+    )
+    if found:
+        _offer(session, counters, found.transitions, found.speed, "growth")
+    return found.tilt if found else None
+
+
+def tilted_growth(
+    session: Session,
+    selector: Selector,
+    counters: Counters,
+    chains: Sequence[LocalChain],
+    tilt: float,
+) -> Task:
+    deadline = session.deadline
+    goal = Linear.of(Throughput(counters.transitions[0]))
+    low, high = (
+        side / counters.visits[counters.transitions[0]] for side in session.ledger.interval(goal)
+    )
+    speed = min(max(1.2 * low, 0.3 * high), (low + high) / 2)
+    if not 0 < speed < float("inf") or effort(chains) > _EFFORT_PER_SECOND * deadline.remaining:
+        return
+    while True:
+        regions = TiltedRegions(counters, chains)
+        best, seconds = yield from _newton(session, counters, regions, tilt, speed)
+        # The best tilt falls as the regions grow.
+        for step in (1 / _TILT_STEP, _TILT_STEP):
+            moved = False
+            while seconds < deadline.remaining / 60:
+                other, _ = yield from _newton(
+                    session, counters, regions, tilt * step, best.estimate or speed
+                )
+                if other.speed <= best.speed * (1 + _CLOSE_ENOUGH / 2):
+                    break
+                best, tilt, moved = other, tilt * step, True
+            if moved:
+                break
+        affordable = 0.3 * deadline.remaining / seconds
+        growth = min(_GROWTH, affordable**0.85, _MOST_EFFORT / max(effort(regions.chains), 1))
+        if growth < 1.2 or best.speed <= 0:
+            return
+        scores = {
+            (chain.region, t): weight
+            for chain, weight in zip(regions.chains, best.weight.tolist(), strict=True)
+            for t in chain.local.transitions
+        }
+        size = session.options.region_size or 8 * max(chain.size for chain in chains) + 100
+        wider = selector.refined(regions.chains, size, deadline, scores, growth)
+        if {chain.region for chain in wider} == {chain.region for chain in regions.chains}:
+            return
+        chains, speed, tilt = wider, best.estimate * 1.01, tilt / 1.15
+
+
+def _newton(
+    session: Session, counters: Counters, regions: TiltedRegions, tilt: float, speed: float
+) -> Generator[bool | None, None, tuple[Trial, float]]:
+    """Approach the bound for one tilt. Returns the best trial, and the seconds that one takes."""
+    trials, seconds = [], 0.0
+    for _ in range(_NEWTON_STEPS):
+        session.deadline.check()
+        started = time.monotonic()
+        trial = regions.attempt(tilt, speed, session.deadline)
+        seconds = time.monotonic() - started
+        trials.append(trial)
+        yield _offer(session, counters, regions.transitions, trial.speed, "tilted growth") or None
+        if not trial.estimate > 0 or trial.speed >= trial.estimate * (1 - _CLOSE_ENOUGH):
+            break
+        speed = trial.estimate * (1 - _CLOSE_ENOUGH / 2)
+    return max(trials, key=lambda trial: trial.speed), max(seconds, 1e-3)
+
+
+def _offer(
+    session: Session, counters: Counters, transitions: list[int], speed: float, method: str
+) -> bool:
+    # Tied throughputs move together, so one of each class is enough.
+    members = {session.facts.ties[t][0]: t for t in transitions}.values()
+    goals = {Goal(Linear.of(Throughput(t)), LOWER): counters.visits[t] for t in members}
+    offers = [
+        session.ledger.offer(goal, speed * visits * (1 - 1e-14), method)
+        for goal, visits in goals.items()
+    ]
+    return any(offers)

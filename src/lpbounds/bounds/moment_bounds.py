@@ -1,0 +1,85 @@
+"""The operational and Liu programs as tasks, and what they can prove for later stages."""
+
+import numpy as np
+
+from lpbounds.bounds.ledger import LOWER, UPPER, Goal
+from lpbounds.bounds.scheduler import Task
+from lpbounds.bounds.session import ALL_PAIRS, Session
+from lpbounds.bounds.tightening import tighten
+from lpbounds.constraints.families import Relaxation, own_families, relax
+from lpbounds.constraints.variables import Extent
+from lpbounds.deadline import Deadline
+from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.net.measures import Linear, Throughput
+
+_SUBNETS = ("state_machine_subnet", "marked_graph_subnet")
+
+
+def solve_side(
+    session: Session, relaxation: Relaxation, sign: int, method: str, deadline: Deadline
+) -> Task:
+    goals = [Goal(subject, sign) for subject in session.ledger.open_subjects()]
+    for attempt in tighten(session, relaxation, goals, method, deadline):
+        yield attempt.narrowed
+
+
+def quick_throughputs(session: Session, deadline: Deadline) -> Task:
+    """The throughputs by the laws that need no moment variables."""
+    relaxation = session.relax(Extent(), session.options.families("operational"))
+    atoms = [atom for atom in session.ledger.open_atoms() if isinstance(atom, Throughput)]
+    goals = [Goal(Linear.of(atom), sign) for atom in atoms for sign in (UPPER, LOWER)]
+    for attempt in tighten(session, relaxation, goals, "operational", deadline):
+        yield attempt.narrowed
+
+
+def limit_immediates(session: Session, deadline: Deadline) -> None:
+    """Find limits for the throughputs of immediates once, as every later program needs them."""
+    facts = session.facts
+    unlimited = np.flatnonzero(np.isinf(facts.throughput_limit) & ~facts.timed)
+    if not unlimited.size:
+        return
+    relaxation = session.relax(Extent(), session.options.families("operational"))
+    solver = Solver(relaxation.program)
+    try:
+        solver.derive_limits(deadline)
+    except InfeasibleError as conflict:
+        session.refute(conflict)
+    limits = relaxation.variables.throughput.at(solver.limit)[unlimited]
+    for t, limit in zip(unlimited.tolist(), limits.tolist(), strict=True):
+        session.ledger.offer(Goal(Linear.of(Throughput(t)), UPPER), -limit, "operational")
+    if np.isinf(limits).any() and not facts.immediates_stop:
+        session.assumptions.append("time-passes")
+
+
+def prove_stable(session: Session, deadline: Deadline) -> None:
+    """If the one-sided moment rows bound every mean, the chain is tight, and so it is stable.
+
+    This is the test of Kumar and Meyn, "Stability of Queueing Networks and Scheduling Policies".
+    """
+    facts = session.facts
+    markovian = (facts.exponential == facts.timed).all() and not any(
+        t.uncertain for t in facts.net.transitions
+    )
+    if facts.settled.all() or not markovian or len(facts.upper) * len(facts.live) > ALL_PAIRS:
+        return
+    families = moment_families(session)
+    program = relax(facts, Extent(ALL_PAIRS, averages=session.averages), families).program
+    solver = Solver(program)
+    try:
+        solver.derive_limits(deadline)
+    except InfeasibleError:
+        return
+    unlimited = {
+        program.column_keys[column][0] for column in np.flatnonzero(np.isinf(solver.limit))
+    }
+    if unlimited <= {"average", "average_below_zero"}:
+        session.know_stable("the moment program")
+
+
+def moment_families(session: Session) -> list[str]:
+    """Liu's families, less the subnets, whose bounds the ledger and the windows cover."""
+    return [name for name in session.options.families("liu") if name not in _SUBNETS]
+
+
+def region_families(session: Session) -> list[str]:
+    return [name for name in ("known_bounds", *own_families("regions")) if session.allows(name)]

@@ -1,0 +1,116 @@
+"""Narrowing the ledger with one linear program."""
+
+import math
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+
+from lpbounds.bounds.ledger import LOWER, Goal, Ledger, Ratio
+from lpbounds.bounds.session import Session
+from lpbounds.constraints.families import Relaxation
+from lpbounds.deadline import Deadline
+from lpbounds.lp.certificate import Certificate
+from lpbounds.lp.forms import Forms
+from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.net.measures import Linear
+
+# Above this many rows, a cold interior-point solve beats a warm simplex one for few objectives.
+_SIMPLEX_ROWS = 2500
+_RATIO_STEPS = 12
+
+
+class Attempt(NamedTuple):
+    goal: Goal
+    certificate: Certificate
+    narrowed: bool
+
+
+def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Solver:
+    program = relaxation.program
+    if session.options.backend == "pyomo":
+        from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
+
+        program = from_pyomo(to_pyomo(program, session.problem.net.name), program)
+    regional = relaxation.variables.extent.atlas is not None
+    rows = _SIMPLEX_ROWS * (1 if regional else 4) * (2 if objectives > 4 else 1)
+    # Duals from the interior of a face are never exactly zero, as columns without limits need.
+    interior = program.height > rows and bool(
+        np.isfinite(program.limit).all() or program.height > 4 * rows
+    )
+    return Solver(program, interior=interior)
+
+
+def tighten(
+    session: Session,
+    relaxation: Relaxation,
+    goals: Sequence[Goal],
+    method: str,
+    deadline: Deadline,
+    solver: Solver | None = None,
+) -> Iterator[Attempt]:
+    """Solve for each goal in turn, but not for those that an earlier solution shows hopeless."""
+    ledger, variables = session.ledger, relaxation.variables
+    solver = solver or solver_for(session, relaxation, len(goals))
+    linear = {g: g.subject.scaled(g.sign) for g in goals if isinstance(g.subject, Linear)}
+    forms = variables.of_linears(list(linear.values()))
+    reached = np.full(len(linear), np.inf)
+    try:
+        for k, goal in enumerate(linear):
+            floor = ledger.floor(goal)
+            if reached[k] - floor < max(1e-9, session.gap / 50) * abs(floor) + 1e-300:
+                continue
+            if deadline.passed:
+                return
+            certificate = solver.minimise(forms[np.array([k])], deadline)
+            if certificate.point is not None and not deadline.passed:
+                reached = np.minimum(reached, forms.at(certificate.point))
+            yield Attempt(goal, certificate, ledger.offer(goal, certificate.bound, method))
+        for goal in goals:
+            if not isinstance(goal.subject, Linear):
+                yield from _tighten_ratio(
+                    ledger, relaxation, solver, goal.subject, goal.sign, method, deadline
+                )
+    except InfeasibleError as conflict:
+        session.refute(conflict)
+
+
+def _tighten_ratio(
+    ledger: Ledger,
+    relaxation: Relaxation,
+    solver: Solver,
+    ratio: Ratio,
+    sign: int,
+    method: str,
+    deadline: Deadline,
+) -> Iterator[Attempt]:
+    """Dinkelbach's iteration: if N - r D >= b everywhere, then N / D >= r + b / D."""
+    goal, variables = Goal(ratio, sign), relaxation.variables
+    numerator, denominator = ratio[0].scaled(sign), ratio[1]
+    if ledger.floor(Goal(denominator, LOWER)) < 0:
+        numerator, denominator = numerator.scaled(-1), denominator.scaled(-1)
+    both = variables.of_linears([numerator, denominator])
+    for side in (1, -1):
+        bound = solver.minimise(both[np.array([1])] * side, deadline).bound
+        ledger.offer(Goal(denominator, side), bound, method)
+    least, most = ledger.interval(denominator)
+    guess = max(ledger.floor(goal), -1e300)
+    if least < 0 or most <= 0 or (guess == -1e300 and least == 0):
+        return
+    guess = 0.0 if guess == -1e300 else guess
+    for _ in range(_RATIO_STEPS):
+        objective: Forms = (both * np.array([1, -guess])).total()
+        certificate = solver.minimise(objective, deadline)
+        divisor = most if certificate.bound >= 0 else least
+        if deadline.passed or math.isinf(certificate.bound) or not divisor:
+            return
+        shift = Fraction(certificate.bound) / Fraction(divisor) if divisor < math.inf else 0
+        proved = math.nextafter(float(Fraction(guess) + shift), -math.inf)
+        yield Attempt(goal, certificate, ledger.offer(goal, proved, method))
+        if certificate.point is None:
+            return
+        above, below = both.at(certificate.point)
+        if below <= 0 or above / below - proved <= 1e-8 * abs(proved):
+            return
+        guess = float(above / below)

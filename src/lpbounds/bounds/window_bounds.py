@@ -1,0 +1,136 @@
+"""Bounds from single regions that are too large for a linear program, and from the whole chain."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from lpbounds.bounds.ledger import Goal
+from lpbounds.bounds.scheduler import Task
+from lpbounds.bounds.session import Session
+from lpbounds.deadline import Deadline, OutOfTime
+from lpbounds.net.expression import places_read
+from lpbounds.net.measures import Atom, Linear, MeanTokens, Throughput, atoms_of, reward_of
+from lpbounds.regions.local_chain import LocalChain
+from lpbounds.regions.local_net import Region
+from lpbounds.regions.selection import Selector
+from lpbounds.regions.windows import widened
+
+MOST_STATES = 1_100_000
+# What one thread explores and solves in a second, roughly.
+STATES_PER_SECOND = 50_000
+# A window costs at least this many states' worth of time, however small it is.
+_OVERHEAD = 200
+
+
+def close_by_chain(
+    session: Session, selector: Selector, most_states: int, deadline: Deadline
+) -> bool:
+    """Close every interval if the net has at most this many markings, and say whether it had."""
+    facts = session.facts
+    transitions = facts.net.transitions
+    known = not any(t.uncertain for t in transitions) and (facts.exponential == facts.timed).all()
+    most_states = min(most_states, session.options.region_size or most_states)
+    if not known or not session.allows("chain") or selector.rough_size > 1e3 * most_states:
+        return False
+    try:
+        chain = selector.explorer.chain(
+            Region.exact(range(len(facts.upper))), most_states, deadline
+        )
+        if chain is None:
+            return False
+        from lpbounds.regions.whole_chain import WholeChain
+
+        solved = WholeChain(chain, session.deadline)
+    except OutOfTime:
+        return False
+    if "time-passes" in session.assumptions:
+        session.assumptions.remove("time-passes")
+    atoms = [*session.ledger.open_atoms(), *atoms_of(session.problem.measures)]
+    intervals = {
+        atom: solved.interval(atom) or (-math.inf, math.inf) for atom in dict.fromkeys(atoms)
+    }
+    for atom, interval in intervals.items():
+        session.ledger.offer_interval(atom, interval, "chain")
+    session.solved = all(
+        high - low <= 1e-6 * abs(low) < math.inf for low, high in intervals.values()
+    )
+    return True
+
+
+def search_windows(
+    session: Session,
+    selector: Selector,
+    seeds: Sequence[LocalChain],
+    leader: Atom,
+    sign: int,
+    share: float,
+) -> Task:
+    """Grow the most promising windows for one side of one atom, with `share` of the time."""
+    from lpbounds.regions.poisson import greatest_average, is_window
+
+    deadline, ledger, rate = session.deadline, session.ledger, session.facts.rate_high
+    level: Iterable[LocalChain] = sorted(
+        filter(is_window, seeds),
+        key=lambda c: (-np.mean(1 / (rate[c.local.transitions] + 1e-300)), selector.key(c)),
+    )
+    best, stalls = -math.inf, 0
+    while stalls < 2 and leader in ledger.open_atoms():
+        budget = min(deadline.remaining, 600) * STATES_PER_SECOND * share / 15
+        ranked: list[tuple[float, LocalChain]] = []
+        for chain in level:
+            atom = _member_in(session, chain, leader)
+            goal = Goal(Linear.of(atom), sign)
+            floor = -greatest_average(chain, Linear.of(atom, -sign), deadline)
+            fruitful = ledger.offer(goal, floor, "window")
+            ranked.append((floor * _scale(session, atom), chain))
+            yield fruitful or None
+            budget -= chain.size + _OVERHEAD
+            if budget <= 0 and len(ranked) >= 2:
+                break
+        if not ranked:
+            return
+        ranked.sort(key=lambda pair: -pair[0])
+        stalls = 0 if ranked[0][0] - best > 1e-4 * abs(ranked[0][0]) + 1e-300 else stalls + 1
+        best = max(best, ranked[0][0])
+        size = min(
+            session.options.region_size or MOST_STATES, MOST_STATES, 30 * ranked[0][1].size + 1000
+        )
+        size = int(min(size, deadline.remaining * STATES_PER_SECOND))
+        level = widened(selector, [chain for _, chain in ranked[:200]], size, deadline, is_window)
+        yield False if stalls else None
+
+
+def seeds_by_leader(session: Session, seeds: Sequence[LocalChain]) -> dict[Atom, list[LocalChain]]:
+    """For each open atom, the seeds that can speak of it or of an atom tied to it."""
+    ledger = session.ledger
+    found: dict[Atom, list[LocalChain]] = {atom: [] for atom in ledger.open_atoms()}
+    others = [atom for atom in found if not isinstance(atom, Throughput | MeanTokens)]
+    for chain in seeds:
+        leaders = {ledger.leader(Throughput(t)) for t in chain.local.transitions}
+        leaders.update(ledger.leader(MeanTokens(p)) for p in chain.region.places)
+        leaders.update(
+            atom
+            for atom in others
+            if places_read(reward_of(atom, session.facts.net)) <= chain.local.column.keys()
+        )
+        for leader in leaders:
+            if leader in found:
+                found[leader].append(chain)
+    return found
+
+
+def _member_in(session: Session, chain: LocalChain, leader: Atom) -> Atom:
+    if not isinstance(leader, Throughput):
+        return leader
+    members = map(Throughput, chain.local.transitions)
+    return next(atom for atom in members if session.ledger.leader(atom) == leader)
+
+
+def _scale(session: Session, atom: Atom) -> float:
+    """Converts a bound on a tied throughput to one on its leader, for ranking only."""
+    return (
+        1 / float(session.facts.ties[atom.transition][1] or 1)
+        if isinstance(atom, Throughput)
+        else 1
+    )

@@ -1,0 +1,1 @@
+"""Constraint families: each is a function from the variables to named rows."""

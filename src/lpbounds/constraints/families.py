@@ -1,0 +1,97 @@
+"""The list of families, and the program that a choice of them makes."""
+
+from collections.abc import Callable, Collection, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpbounds.constraints import (
+    enabling_bounds,
+    flow,
+    higher_moments,
+    population,
+    quadratic,
+    regional,
+    subnets,
+    weighted_regions,
+)
+from lpbounds.constraints.variables import Extent, LeftOut, Variables
+from lpbounds.lp.forms import Rows
+from lpbounds.lp.program import Program
+from lpbounds.regions.facts import Facts
+
+Family = Callable[[Variables], Iterable[Rows | LeftOut]]
+
+# Each method uses its own families and those of the methods before it.
+_BY_METHOD: dict[str, tuple[Family, ...]] = {
+    "operational": (
+        flow.enabling_law,
+        flow.server_count,
+        flow.flow_balance,
+        flow.routing_ratio,
+        flow.little_law,
+        flow.known_bounds,
+        enabling_bounds.liveness,
+        enabling_bounds.conflicting_transitions,
+        enabling_bounds.enabling_lower,
+        enabling_bounds.enabling_upper,
+        enabling_bounds.maximum_throughput,
+        enabling_bounds.minimum_throughput,
+        population.place_bounds,
+        population.set_bounds,
+        population.cycle_population,
+        population.reachable_marking,
+        population.sample_path,
+    ),
+    "liu": (
+        quadratic.second_moment,
+        quadratic.covariance,
+        quadratic.firing_rate,
+        quadratic.linear_rate,
+        quadratic.infinite_server,
+        higher_moments.higher_moments,
+        subnets.state_machine_subnet,
+        subnets.marked_graph_subnet,
+    ),
+    "regions": (
+        regional.region_balance,
+        regional.region_rate,
+        regional.region_choice,
+        regional.region_overlap,
+        regional.region_link,
+        weighted_regions.region_moment,
+    ),
+}
+FAMILIES = {family.__name__: family for group in _BY_METHOD.values() for family in group}
+
+
+def own_families(method: str) -> list[str]:
+    return [family.__name__ for family in _BY_METHOD[method]]
+
+
+def families_of(method: str) -> list[str]:
+    methods = list(_BY_METHOD)
+    return [name for each in methods[: methods.index(method) + 1] for name in own_families(each)]
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    """A linear program that the net's long-run averages satisfy."""
+
+    variables: Variables
+    program: Program
+    left_out: dict[str, str]
+
+
+def relax(facts: Facts, extent: Extent, families: Collection[str]) -> Relaxation:
+    variables = Variables(facts, extent)
+    blocks: dict[str, list[Rows]] = {}
+    left_out = {}
+    # Rows that do not apply may have infinite limits in them; `Program` checks those it keeps.
+    with np.errstate(invalid="ignore"):
+        for name, family in FAMILIES.items():
+            emitted = list(family(variables)) if name in families else []
+            blocks[name] = [each for each in emitted if isinstance(each, Rows)]
+            if reasons := [each.reason for each in emitted if isinstance(each, LeftOut)]:
+                left_out[name] = "; ".join(reasons)
+    return Relaxation(variables, Program(variables.columns, blocks), left_out)

@@ -1,0 +1,130 @@
+"""The unknowns that all families share.
+
+| variable               | Liu    | meaning: a long-run average                               |
+|------------------------|--------|-----------------------------------------------------------|
+| throughput[t]          | theta  | firings per unit of time                                  |
+| tokens[p]              | x      | the marking of p                                          |
+| enabled[t]             | q      | the share of time in which t is enabled                   |
+| busy[t]                |        | servers at work; the same as `enabled` if there is one    |
+| while_enabled[p,t]     | y      | the marking of p, counted only while t is enabled         |
+| at_firing[p,t]         | mu * y | firings of t, each weighted by the marking of p before it |
+| average[k]             |        | a function of the marking, less its least value           |
+
+Time is spent in tangible markings only, so an immediate transition has `enabled` = 0.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from lpbounds.arrays import Floats, floats, ints, times
+from lpbounds.constraints.moments import Moments
+from lpbounds.constraints.region_layer import Layer
+from lpbounds.lp.forms import Forms
+from lpbounds.lp.program import Columns
+from lpbounds.net.evaluation import enclose
+from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Throughput
+from lpbounds.regions.atlas import Atlas
+from lpbounds.regions.facts import Facts
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """A family yields this in place of rows whose condition is neither proved nor assumed."""
+
+    reason: str
+
+
+@dataclass(frozen=True)
+class Extent:
+    """How much a program covers.
+
+    `pairs` caps the (place, transition) pairs that get moment variables; with 0 there are none.
+    `known` holds intervals that are proved already.
+    """
+
+    pairs: int = 0
+    atlas: Atlas | None = None
+    averages: Sequence[Mean] = ()
+    known: Mapping[Atom, tuple[float, float]] = field(default_factory=dict)
+
+
+class Variables:
+    def __init__(self, facts: Facts, extent: Extent) -> None:
+        self.facts, self.extent = facts, extent
+        self.columns = columns = Columns()
+        transitions = facts.transition_names
+        self.throughput_limit = self._throughput_limit()
+        self.throughput = columns.add(
+            "throughput", self.throughput_limit, transitions, typical=facts.typical_throughput
+        )
+        self.tokens = columns.add("tokens", facts.upper, facts.place_names)
+        # A fast transition that seldom fires is seldom busy; its variables are scaled to match.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            busy_limit = np.fmin(
+                facts.most_busy, self.throughput_limit / facts.rate_low * (1 + 1e-14)
+            )
+        self.enabled_limit: Floats = np.minimum(busy_limit, 1)
+        self.enabled = columns.add_where(facts.timed, "enabled", self.enabled_limit, transitions)
+        several = facts.timed & (facts.most_busy > 1)
+        self.busy = self.enabled * ~several + columns.add_where(
+            several, "busy", busy_limit, transitions
+        )
+        self.average = self._averages(extent.averages)
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self)
+
+    @cached_property
+    def regions(self) -> Layer:
+        """The time shares and fluxes of the regions' local states."""
+        assert self.extent.atlas is not None
+        return Layer(self.columns, self.extent.atlas, self.throughput_limit)
+
+    def of_atoms(self, atoms: Sequence[Atom]) -> Forms:
+        return self._all[ints(map(self._position, atoms))]
+
+    def of_linears(self, linears: Sequence[Linear]) -> Forms:
+        terms = self.of_atoms([atom for linear in linears for atom in linear.terms])
+        terms *= floats(value for linear in linears for value in linear.terms.values())
+        owner = np.repeat(np.arange(len(linears)), ints(len(linear.terms) for linear in linears))
+        return terms.summed_by(owner, len(linears)) + floats(linear.constant for linear in linears)
+
+    @cached_property
+    def _all(self) -> Forms:
+        return Forms.stack([self.throughput, self.busy, self.tokens, self.average])
+
+    def _position(self, atom: Atom) -> int:
+        count = self.throughput.size
+        match atom:
+            case Throughput(t):
+                return t
+            case Busy(t):
+                return count + t
+            case MeanTokens(p):
+                return 2 * count + p
+        return 2 * count + self.tokens.size + self.extent.averages.index(atom)
+
+    def _throughput_limit(self) -> Floats:
+        limit = self.facts.throughput_limit.copy()
+        for atom, (_, upper) in self.extent.known.items():
+            if isinstance(atom, Throughput):
+                limit[atom.transition] = min(limit[atom.transition], upper)
+        return self.facts.shared_through_ties(limit)
+
+    def _averages(self, atoms: Sequence[Mean]) -> Forms:
+        """Columns are non-negative, so each average is counted from its least possible value."""
+        low, high = np.array([reward_span(self.facts, atom) for atom in atoms]).reshape(-1, 2).T
+        numbers = [str(k + 1) for k in range(len(atoms))]
+        floored = np.isfinite(low)
+        above = self.columns.add("average", (high - low) * (1 + 1e-14), numbers)
+        below = self.columns.add_where(~floored, "average_below_zero", high - low, numbers)
+        return above - below + times(low, floored.astype(float))
+
+
+def reward_span(facts: Facts, atom: Mean) -> tuple[float, float]:
+    low, high = enclose(atom.reward, lambda p: (facts.lower[p], facts.upper[p]))
+    return float(low), float(high)

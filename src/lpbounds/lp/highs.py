@@ -1,0 +1,183 @@
+"""HiGHS, given a scaled copy of a program. Whatever it returns is only a proposal."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import Any
+
+import highspy
+import numpy as np
+
+from lpbounds.arrays import Floats, Mask, sums
+from lpbounds.deadline import Deadline
+from lpbounds.lp.forms import ONE, Forms
+from lpbounds.lp.program import Program
+
+# HiGHS drops smaller entries with a warning, and we want to see no warning from it.
+_SMALLEST_ENTRY = 1e-11
+_PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+
+
+class Outcome(Enum):
+    OPTIMAL = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    UNFINISHED = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Proposal:
+    """In the units of the program. If it is infeasible, `duals` is a Farkas ray, or zero."""
+
+    outcome: Outcome
+    duals: Floats
+    point: Floats | None
+
+
+class Highs:
+    """One loaded model. With the simplex method, each solve starts from the basis of the last."""
+
+    def __init__(self, program: Program, *, interior: bool = False) -> None:
+        self._program = program
+        self._interior = interior
+        variable = (program.column != ONE) & (program.value != 0)
+        self._used = np.flatnonzero(sums(program.column, variable, program.width))
+        self._column_scale = _power_of_two(program.scale)
+        scaled = program.value * self._column_scale[program.column]
+        largest = np.zeros(program.height)
+        np.maximum.at(largest, program.row, np.abs(scaled))
+        self._row_scale = 1 / _power_of_two(largest)
+        scaled *= self._row_scale[program.row]
+        side = -sums(program.row, np.where(program.column == ONE, scaled, 0), program.height)
+        self._lower = np.where(program.sense < 0, -np.inf, side)
+        self._upper = np.where(program.sense > 0, np.inf, side)
+        self._highs = highspy._Highs()  # Its subclass prints a banner before it can be silenced.
+        self._set(output_flag=False, small_matrix_value=1e-12)
+        self._load(scaled, variable & (np.abs(scaled) > _SMALLEST_ENTRY))
+
+    def minimise(self, objective: Forms, deadline: Deadline) -> Proposal:
+        program, highs = self._program, self._highs
+        if not len(self._used):
+            return Proposal(Outcome.UNFINISHED, np.zeros(program.height), None)
+        cost = (sums(objective.column, objective.value, program.width) * self._column_scale)[
+            self._used
+        ]
+        unit = float(_power_of_two(np.abs(cost).max(keepdims=True))[0])
+        _require(highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit))
+        outcome = self._run(deadline)
+        if outcome is Outcome.INFEASIBLE:
+            return Proposal(outcome, self._farkas_ray(), None)
+        solution = highs.getSolution()
+        duals, point = np.zeros(program.height), None
+        if solution.dual_valid:
+            duals = np.array(solution.row_dual) * self._row_scale * unit
+        if solution.value_valid:
+            point = np.zeros(program.width)
+            point[self._used] = np.array(solution.col_value) * self._column_scale[self._used]
+            point[ONE] = 1
+        return Proposal(outcome, duals, point)
+
+    def start_from(self, other: "Highs") -> None:
+        """Take over the basis of a model with the same shape, such as the last point of a sweep."""
+        basis = other._highs.getBasis()
+        if basis.valid and (len(self._used), len(self._lower)) == (
+            len(other._used),
+            len(other._lower),
+        ):
+            self._highs.setBasis(basis)
+
+    def relax(self, dropped: Mask | None = None, slack: float = 0) -> None:
+        """Ignore the `dropped` rows and loosen the rest by `slack`. With no argument, undo both."""
+        lower, upper = self._lower - slack, self._upper + slack
+        if dropped is not None:
+            lower[dropped], upper[dropped] = -np.inf, np.inf
+        self._set_sides(lower, upper)
+
+    def endless_columns(self, among: Mask, deadline: Deadline) -> Mask:
+        """Which of these columns can grow without end: the support of the recession cone."""
+        count = len(self._used)
+        every = np.arange(count, dtype=np.int32)
+        self._set_sides(
+            *(np.where(np.isinf(side), side, 0.0) for side in (self._lower, self._upper))
+        )
+        _require(self._highs.changeColsBounds(count, every, np.zeros(count), np.ones(count)))
+        endless = among.copy()
+        endless[self._used] = False
+        while (open_ := np.flatnonzero(among & ~endless)).size:
+            growth = Forms.of(open_) * (-1 / self._column_scale[open_])
+            point = self.minimise(growth.total(), deadline).point
+            found = among & ~endless
+            if point is not None:
+                found &= point > 1e-9 * self._column_scale
+            if not found.any():
+                break
+            endless |= found
+        _require(
+            self._highs.changeColsBounds(count, every, np.zeros(count), np.full(count, np.inf))
+        )
+        self.relax()
+        return endless
+
+    def _load(self, scaled: Floats, sent: Mask) -> None:
+        program = self._program
+        renumbered = np.zeros(program.width, dtype=np.int32)
+        renumbered[self._used] = np.arange(len(self._used))
+        starts = np.searchsorted(program.row[sent], np.arange(program.height)).astype(np.int32)
+        count, entries = len(self._used), int(sent.sum())
+        _require(self._highs.addVars(count, np.zeros(count), np.full(count, np.inf)))
+        matrix = (entries, starts, renumbered[program.column[sent]], scaled[sent])
+        _require(self._highs.addRows(program.height, self._lower, self._upper, *matrix))
+        assert (self._highs.getNumRow(), self._highs.getNumNz()) == (program.height, entries)
+
+    def _run(self, deadline: Deadline) -> Outcome:
+        if self._interior:
+            self._set(run_crossover="off")
+            # hipo comes with highspy-extras, which some platforms lack.
+            if self._highs.setOptionValue("solver", "hipo") != highspy.HighsStatus.kOk:
+                self._set(solver="ipx")
+            return self._attempt(deadline)
+        # After a change of objective the old basis is still primal feasible.
+        warm = self._highs.getBasis().valid
+        self._set(solver="simplex", simplex_strategy=_PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX)
+        outcome = self._attempt(deadline)
+        if outcome in (Outcome.UNFINISHED, Outcome.INFEASIBLE) and not deadline.passed:
+            # Presolve and an old basis both go wrong at times on stiff programs.
+            self._highs.clearSolver()
+            self._set(presolve="off", simplex_strategy=_DUAL_SIMPLEX)
+            outcome = self._attempt(deadline)
+        return outcome
+
+    def _attempt(self, deadline: Deadline) -> Outcome:
+        # The limit counts the time of all runs of this object.
+        self._set(time_limit=self._highs.getRunTime() + deadline.remaining)
+        self._highs.run()
+        status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
+        return {
+            known.kOptimal: Outcome.OPTIMAL,
+            known.kInfeasible: Outcome.INFEASIBLE,
+            known.kUnbounded: Outcome.UNBOUNDED,
+        }.get(status, Outcome.UNFINISHED)
+
+    def _farkas_ray(self) -> Floats:
+        if not self._interior:
+            _, found, ray = self._highs.getDualRay()
+            if found:
+                return np.array(ray) * self._row_scale
+        return np.zeros(self._program.height)
+
+    def _set_sides(self, lower: Floats, upper: Floats) -> None:
+        every = np.arange(len(lower), dtype=np.int32)
+        _require(self._highs.changeRowsBounds(len(lower), every, lower, upper))
+
+    def _set(self, **options: Any) -> None:
+        for name, value in options.items():
+            _require(self._highs.setOptionValue(name, value))
+
+
+def _require(status: Any) -> None:
+    if status == highspy.HighsStatus.kError:
+        raise RuntimeError("HiGHS refused a model or an option")
+
+
+def _power_of_two(sizes: Floats) -> Floats:
+    """Scaling by powers of two changes no digit."""
+    return np.exp2(np.round(np.log2(np.where(sizes > 0, sizes, 1.0))))

@@ -1,0 +1,149 @@
+"""Certified minima: HiGHS proposes duals, and they are repaired until they prove a bound."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lpbounds.arrays import Floats, Ints, Mask, sums
+from lpbounds.deadline import Deadline
+from lpbounds.errors import listing
+from lpbounds.lp.certificate import TERM_ROUNDINGS, Certificate, certify
+from lpbounds.lp.forms import Forms, full_name
+from lpbounds.lp.highs import Highs, Outcome, Proposal
+from lpbounds.lp.program import Program
+
+_REPAIR_ROUNDS = 6
+# Loosens the scaled rows of a program that is infeasible only within the solver's tolerances.
+_SLACK = 1e-6
+
+
+class InfeasibleError(Exception):
+    """No point satisfies all rows. `rows` is a set that conflicts, the weightiest first."""
+
+    def __init__(self, program: Program, rows: Ints) -> None:
+        super().__init__("the linear program is infeasible")
+        self.program = program
+        self.rows = rows
+
+    @property
+    def names(self) -> str:
+        return listing(full_name(*self.program.row_keys[row]) for row in self.rows.tolist())
+
+
+class Solver:
+    """Loads a program once, and bounds any number of objectives over it.
+
+    `limit` starts as the program's limits, and gains those that the rows themselves imply.
+    """
+
+    def __init__(
+        self, program: Program, *, interior: bool = False, roundings: float = TERM_ROUNDINGS
+    ) -> None:
+        self.program = program
+        self.limit = program.limit.copy()
+        self._highs = Highs(program, interior=interior)
+        self._interior = interior
+        self._roundings = roundings
+        self._limits_derived = False
+
+    def minimise(self, objective: Forms, deadline: Deadline) -> Certificate:
+        """A proved lower bound on one form. It is the trivial one if time runs out."""
+        certificate = self._solve(objective, deadline)
+        if certificate.unpaid(self.limit).size and self.derive_limits(deadline):
+            certificate = self._certify(objective, certificate.duals, certificate.point)
+        certificate = self._repaired(objective, certificate, self.limit, deadline)
+        trivial = self._certify(objective, np.zeros(self.program.height), certificate.point)
+        return trivial if trivial.bound > certificate.bound else certificate
+
+    def start_from(self, other: "Solver") -> None:
+        self._highs.start_from(other._highs)
+
+    def derive_limits(self, deadline: Deadline) -> bool:
+        """Find limits for the columns that have none but that the rows do bound.
+
+        Let S be their scaled sum. A certificate for its maximum reads S <= b + e * S, where e is
+        the worst error in a reduced cost. If e < 1, then S <= b / (1 - e).
+        """
+        unlimited = np.isinf(self.limit)
+        if self._limits_derived or not unlimited.any():
+            return False
+        self._limits_derived = True
+        bounded = np.flatnonzero(unlimited & ~self._highs.endless_columns(unlimited, deadline))
+        if not bounded.size:
+            return False
+        scale = self.program.scale[bounded]
+        objective = (Forms.of(bounded) * (-1 / scale)).total()
+        excused = self.limit.copy()
+        excused[bounded] = 0
+        certificate = self._repaired(
+            objective, self._solve(objective, deadline, excused), excused, deadline
+        )
+        error = float(np.max(-certificate.reduced[bounded] * scale, initial=0))
+        if error > 0.5 or np.isinf(certificate.bound):
+            return False
+        self.limit[bounded] = max(-certificate.bound, 0) * (1 + 2 * error + 1e-12) * scale
+        return True
+
+    def _solve(
+        self, objective: Forms, deadline: Deadline, limit: Floats | None = None
+    ) -> Certificate:
+        proposal = self._highs.minimise(objective, deadline)
+        if proposal.outcome is Outcome.INFEASIBLE and not self._interior:
+            proposal = self._despite_infeasibility(objective, proposal, deadline)
+        certificate = self._certify(objective, proposal.duals, proposal.point, limit)
+        if np.isinf(certificate.bound):
+            # Shrinking the duals a little gives slack to every column that has a cost.
+            shrunk = self._certify(objective, proposal.duals * (1 - 1e-11), proposal.point, limit)
+            return shrunk if shrunk.bound > certificate.bound else certificate
+        return certificate
+
+    def _despite_infeasibility(
+        self, objective: Forms, verdict: Proposal, deadline: Deadline
+    ) -> Proposal:
+        """Raise unless the solver was misled by rounding, as it can be with stiff rates."""
+        if self._certify(Forms.zeros(1), verdict.duals).bound <= 0:
+            self._highs.relax(slack=_SLACK)
+            proposal = self._highs.minimise(objective, deadline)
+            if proposal.outcome is not Outcome.INFEASIBLE:
+                return proposal
+        program = self.program
+        sizes = sums(program.row, program.magnitude * program.scale[program.column], program.height)
+        weight = np.abs(verdict.duals) * sizes
+        order = np.argsort(-weight, kind="stable")
+        raise InfeasibleError(program, order[: np.count_nonzero(weight > 1e-9 * weight.max())])
+
+    def _repaired(
+        self, objective: Forms, certificate: Certificate, limit: Floats, deadline: Deadline
+    ) -> Certificate:
+        """A column with no limit cannot pay for any error: do without the rows that use it."""
+        dropped: Mask = np.zeros(self.program.height, dtype=bool)
+        for attempt in range(_REPAIR_ROUNDS):
+            unpaid = np.zeros(self.program.width, dtype=bool)
+            unpaid[certificate.unpaid(limit)] = True
+            if not unpaid.any() or deadline.passed or _seeks_growth(objective, limit):
+                break
+            last = attempt == _REPAIR_ROUNDS - 1
+            culprits = np.isinf(limit) if last else unpaid
+            dropped[self.program.row[culprits[self.program.column]]] = True
+            self._highs.relax(dropped)
+            proposal = self._highs.minimise(objective, deadline)
+            duals = np.where(dropped, 0, proposal.duals) * (1 - 1e-11)
+            certificate = self._certify(objective, duals, proposal.point, limit)
+        if dropped.any():
+            self._highs.relax()
+        return certificate
+
+    def _certify(
+        self,
+        objective: Forms,
+        duals: Floats,
+        point: Floats | None = None,
+        limit: Floats | None = None,
+    ) -> Certificate:
+        limit = self.limit if limit is None else limit
+        return replace(certify(self.program, objective, duals, limit, self._roundings), point=point)
+
+
+def _seeks_growth(objective: Forms, limit: Floats) -> bool:
+    """Whether the objective falls with a column that has no limit, so that no repair can help."""
+    return bool(np.isinf(limit[objective.column[objective.value < 0]]).any())

@@ -1,0 +1,1 @@
+"""Facts in array form, and the local chains of small sets of places."""

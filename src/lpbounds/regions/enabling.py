@@ -1,0 +1,93 @@
+"""When each transition is enabled, as limits on single places, and how fast it then fires."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from lpbounds.arrays import Floats, Mask
+from lpbounds.net.evaluation import enclose, truth
+from lpbounds.net.expression import Expr, Number, places_read
+from lpbounds.net.indexed import IndexedTransition
+from lpbounds.structure import Structure
+
+# How many values of a place are tried when a guard is read as a threshold.
+_PROBES = 256
+
+Box = dict[int, tuple[float, float]]
+
+
+@dataclass(frozen=True)
+class Enabling:
+    """While a transition is enabled, each place in `box` lies within its limits there.
+
+    If `exact`, the converse holds too. Places that cannot block it are not in the box.
+    The long-run firing rate per busy server lies within `rate`.
+    """
+
+    box: Box
+    exact: bool
+    most_busy: float
+    rate: tuple[float, float]
+
+
+def enabling(structure: Structure, t: int, stable: bool) -> Enabling:
+    transition = structure.net.transitions[t]
+    lower, upper = structure.lower, structure.upper
+    box: Box = {p: (lower[p], upper[p]) for p in transition.read_places}
+    for p, weight in transition.inputs.items():
+        box[p] = (max(weight, lower[p]), upper[p])
+    for p, weight in transition.inhibitors.items():
+        box[p] = (box[p][0], min(weight - 1, upper[p]))
+    exact = transition.guard is None or _narrow_by_guard(transition.guard, box)
+    degrees = (box[p][1] // w for p, w in transition.inputs.items() if box[p][1] < math.inf)
+    most_busy = max(1, min(transition.servers, min(degrees, default=math.inf)))
+    if transition.exponential:
+        rate = _span(transition.rate, box)
+    else:
+        lawful = transition.memory == "age" or structure.net.is_persistent(t)
+        rate = _mean_rate(transition, lawful and (stable or most_busy < math.inf))
+    blocking = {p: limits for p, limits in box.items() if limits != (lower[p], upper[p])}
+    return Enabling(blocking, exact, most_busy, rate)
+
+
+def _span(rate: Expr, box: Box) -> tuple[float, float]:
+    if isinstance(rate, Number):
+        return float(rate), float(rate)
+    low, high = enclose(rate, box.__getitem__)
+    return max(float(low), 0.0), max(float(high), 0.0)
+
+
+def _mean_rate(transition: IndexedTransition, keeps_its_work: bool) -> tuple[float, float]:
+    """The enabling law needs every unit of busy time to count towards some firing."""
+    if transition.delay is None:
+        return 0.0, math.inf
+    rate = 1 / transition.delay.mean
+    if keeps_its_work:
+        # A mean such as a Weibull's or a phase type's is the result of many roundings.
+        return rate * (1 - 1e-12), rate * (1 + 1e-12)
+    # Restarts can only slow a fixed delay, but they cut short the long draws of a random one.
+    return 0.0, rate if transition.delay.kind == "deterministic" else math.inf
+
+
+def _narrow_by_guard(guard: Expr, box: Box) -> bool:
+    """Cut off the ends of the box on which the guard is false. True if it holds on the rest."""
+    for p in sorted(places_read(guard)):
+        least, most = box[p]
+        probes = np.arange(least, min(most, least + _PROBES) + 1, dtype=float)
+        too_few = probes[_surely_false(guard, box, p, least, probes)]
+        too_many = probes[_surely_false(guard, box, p, probes, most)]
+        narrowed = (
+            float(too_few.max(initial=least - 1)) + 1,
+            float(too_many.min(initial=most + 1)) - 1,
+        )
+        if narrowed[0] <= narrowed[1]:
+            box[p] = narrowed
+    return bool(truth(enclose(guard, box.__getitem__))[0])
+
+
+def _surely_false(
+    guard: Expr, box: Box, p: int, least: Floats | float, most: Floats | float
+) -> Mask:
+    _, possible = truth(enclose(guard, lambda q: (least, most) if q == p else box[q]))
+    return ~np.broadcast_to(possible, np.broadcast(least, most).shape)

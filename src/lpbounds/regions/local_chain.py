@@ -1,0 +1,186 @@
+"""The local states of a region and the moves between them, found by search.
+
+The search lets a transition fire whenever the region and the invariants allow. It therefore
+finds every local state and move that the whole net can show, and perhaps more.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpbounds.arrays import Floats, Ints, Mask, ints, times
+from lpbounds.deadline import Deadline
+from lpbounds.net.expression import places_read
+from lpbounds.regions.facts import Facts
+from lpbounds.regions.local_net import LocalNet, Region, Step, TooLargeError
+
+# Cells of the state-by-arc table that one batch of the search may fill.
+_BATCH_CELLS = 1_000_000
+_MOST_CELLS = 400_000_000
+_REMEMBERED_STATES = 20_000
+
+
+class Graph(NamedTuple):
+    """A firing is a state and a transition that may be enabled there, surely so if `certain`.
+
+    An edge is a branch of a firing and a state that it may lead to. State 0 is the initial one.
+    `impossible` lists transitions that were enabled somewhere but led to no valid marking.
+    """
+
+    states: Ints
+    tangible: Mask
+    source: Ints
+    transition: Ints
+    certain: Mask
+    firing: Ints
+    branch: Ints
+    target: Ints
+    impossible: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class LocalChain:
+    local: LocalNet
+    graph: Graph
+
+    @property
+    def region(self) -> Region:
+        return self.local.region
+
+    @property
+    def size(self) -> int:
+        return len(self.graph.states)
+
+    @cached_property
+    def transition(self) -> Ints:
+        """The net's number for the transition of each firing."""
+        return ints(self.local.transitions).astype(np.int32)[self.graph.transition]
+
+    @property
+    def probability(self) -> Floats:
+        """The chance of each edge's branch."""
+        return self.local.probability[self.graph.branch]
+
+    @cached_property
+    def busy(self) -> tuple[Floats, Floats]:
+        """Limits of the number of busy servers at each firing, if the transition is enabled."""
+        low = high = np.ones(len(self.transition))
+        for t in self.local.transitions:
+            if self.local.facts.most_busy[t] > 1:
+                busy = self.local.facts.net.transitions[t].busy_servers()
+                low, high = self._filled(low, high, t, busy)
+        return np.maximum(low, 1), high
+
+    @cached_property
+    def rate(self) -> tuple[Floats, Floats]:
+        """Limits of each firing's rate, or weight, if the transition is enabled."""
+        facts = self.local.facts
+        low, high = facts.rate_low[self.transition], facts.rate_high[self.transition]
+        for t in self.local.transitions:
+            transition = facts.net.transitions[t]
+            if transition.delay is not None:
+                # Its mean rate says nothing about the states in which it fires.
+                low[self.transition == t], high[self.transition == t] = 0, np.inf
+            elif transition.immediate or places_read(transition.rate):
+                low, high = self._filled(low, high, t, transition.rate)
+        return np.maximum(low, 0) * self.busy[0], times(np.maximum(high, 0), self.busy[1])
+
+    def _filled(self, low: Floats, high: Floats, t: int, expr: Any) -> tuple[Floats, Floats]:
+        rows = np.flatnonzero(self.transition == t)
+        high = high.copy() if high is low else high
+        states = self.graph.states[self.graph.source[rows]]
+        low[rows], high[rows] = self.local.enclose(expr, states, t)
+        return low, high
+
+
+class Explorer:
+    """Finds local chains, and remembers small ones, as large nets repeat their parts."""
+
+    def __init__(self, facts: Facts) -> None:
+        self.facts = facts
+        self._graphs: dict[Any, Graph] = {}
+        self._larger_than: dict[Any, int] = {}
+
+    def chain(self, region: Region, most_states: int, deadline: Deadline) -> LocalChain | None:
+        """The local chain, or None if it has more than `most_states` states."""
+        deadline.check()
+        if self._larger_than.get(region, 0) >= most_states:
+            return None
+        local = LocalNet(self.facts, region)
+        key = local.signature or region
+        graph = self._graphs.get(key)
+        if graph is None and self._larger_than.get(key, 0) < most_states:
+            try:
+                graph = _search(local, most_states, deadline)
+            except TooLargeError:
+                self._larger_than[key] = self._larger_than[region] = most_states
+                return None
+            if len(graph.states) <= _REMEMBERED_STATES:
+                self._graphs[key] = graph
+        return LocalChain(local, graph) if graph and len(graph.states) <= most_states else None
+
+
+class _StateTable:
+    """Numbers states by a random linear hash, and compares them, so a collision cannot pass."""
+
+    def __init__(self, initial: Ints, most_states: int) -> None:
+        self.states = initial[None, :].copy()
+        self._most = min(most_states, _MOST_CELLS // max(1, initial.nbytes))
+        self._mixer = _scrambled(len(initial))
+        self._numbers = {self._keys(self.states).item(): 0}
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def number(self, found: Ints) -> Ints:
+        keys, inverse = np.unique(self._keys(found), return_inverse=True)
+        numbers, known = self._numbers, len(self)
+        numbered = np.array([numbers.setdefault(k, len(numbers)) for k in keys.tolist()], np.int32)
+        if len(self) > self._most:
+            raise TooLargeError
+        if len(self) > len(self.states):
+            self.states = np.resize(self.states, (2 * len(self), found.shape[1]))
+        numbered = numbered[inverse]
+        fresh = numbered >= known
+        self.states[numbered[fresh]] = found[fresh]
+        if not np.array_equal(self.states[numbered], found):
+            raise TooLargeError
+        return numbered
+
+    def _keys(self, states: Ints) -> Ints:
+        return np.asarray(np.einsum("ij,j->i", states, self._mixer, dtype=np.int64))
+
+
+def _scrambled(count: int) -> Ints:
+    """Fixed multipliers that look random. Importing numpy.random would slow the start."""
+    mixed = np.arange(1, count + 1, dtype=np.uint64)
+    for odd in (0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB):
+        mixed *= np.uint64(odd)
+        mixed ^= mixed >> np.uint64(29)
+    return mixed.view(np.int64)
+
+
+def _search(local: LocalNet, most_states: int, deadline: Deadline) -> Graph:
+    table = _StateTable(local.initial, most_states)
+    batch = max(1, _BATCH_CELLS // max(1, len(local.transitions) * max(4, len(local.initial) // 4)))
+    steps: list[Step] = []
+    done = firings = 0
+    while done < len(table):
+        deadline.check()
+        end = min(len(table), done + batch)
+        step = local.step(table.states[done:end])
+        steps.append(
+            step._replace(
+                source=(step.source + done).astype(np.int32),
+                transition=step.transition.astype(np.int32),
+                firing=(step.firing + firings).astype(np.int32),
+                branch=step.branch.astype(np.int32),
+                targets=table.number(step.targets),
+            )
+        )
+        done, firings = end, firings + len(step.source)
+        if firings > 30 * most_states + 1000:
+            raise TooLargeError
+    return Graph(table.states[:done].copy(), *map(np.concatenate, zip(*steps, strict=True)))

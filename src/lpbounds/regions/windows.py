@@ -1,0 +1,32 @@
+"""The search for the single region that gives the best bound: a beam that grows across borders."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+from lpbounds.deadline import Deadline
+from lpbounds.regions.local_chain import LocalChain
+from lpbounds.regions.local_net import Region
+from lpbounds.regions.selection import Selector
+
+_BORDERS_TRIED = 8
+
+
+def widened(
+    selector: Selector,
+    beam: Sequence[LocalChain],
+    most_states: int,
+    deadline: Deadline,
+    allowed: Callable[[LocalChain], bool],
+) -> Iterator[LocalChain]:
+    """The regions one step wider than those of the beam, in the beam's order, each once."""
+    seen: set[Region] = set()
+    rank, facts = selector.facts.structure.canonical_rank[1], selector.facts
+    for chain in beam:
+        # A slow border holds the region back most, so what lies beyond it matters most.
+        borders = sorted(selector.borders(chain), key=lambda t: (facts.rate_high[t], rank[t]))
+        for t in borders[:_BORDERS_TRIED]:
+            region = selector.across(chain, t)[0]
+            if region not in seen and not region.lumped:
+                seen.add(region)
+                wider = selector.explorer.chain(region, most_states, deadline)
+                if wider and allowed(wider):
+                    yield wider

@@ -1,0 +1,1 @@
+"""Work that runs the bounding methods many times, or looks inside them."""

@@ -1,0 +1,48 @@
+"""The checks that the property tests and the stress script share."""
+
+import math
+
+import lpbounds
+from lpbounds.bounds.formulation import full_program
+from lpbounds.bounds.options import check_options
+from lpbounds.bounds.session import Session
+from lpbounds.deadline import Deadline
+from lpbounds.lp.forms import full_name
+from lpbounds.net.phases import expand_phases
+from lpbounds.net.problem import pose
+from lpbounds.solvers.exact import solve_chain
+from lpbounds.studies.exact_point import exact_point
+from lpbounds.studies.validate import ROW_TOLERANCE, contradicts
+
+MOST_STATES = 1500
+
+
+def exact_or_none(net, measures=None):
+    """The exact result, or None if the net is too large or its time can stop."""
+    try:
+        return lpbounds.exact(net, measures, max_states=MOST_STATES)
+    except lpbounds.NotApplicableError:
+        return None
+
+
+def program_and_point(net, measures=None, method="regions", region_size=None):
+    problem = expand_phases(pose(net, measures))
+    options = check_options(problem.net, method, region_size=region_size)
+    relaxation = full_program(Session(problem, options, Deadline()))
+    return relaxation.program, exact_point(relaxation, solve_chain(problem.net))
+
+
+def broken_rows(program, point):
+    """The rows that the exact point breaks, and the variables that it takes past their limits."""
+    broken = (program.violations(point) > ROW_TOLERANCE).nonzero()[0]
+    over = (point > program.limit * (1 + ROW_TOLERANCE)).nonzero()[0]
+    keys = [program.row_keys[k] for k in broken] + [program.column_keys[k] for k in over]
+    return [full_name(*key) for key in keys]
+
+
+def wrong_bounds(bounds, exact):
+    return {
+        text: (bounds[text], exact[text].value)
+        for text in exact
+        if math.isfinite(exact[text].value) and contradicts(exact[text], bounds[text])
+    }
