@@ -1,0 +1,1 @@
+"""Plots and drawings. matplotlib is imported on use."""
