@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from lpbounds.errors import LimitError, NotApplicableError
 from lpbounds.net.indexed import IndexedNet
+from lpbounds.net.indexing import MAX_UNITS
 from lpbounds.solvers.compiled.arrays import compile_net, new_stack
 from lpbounds.solvers.compiled.firing import bad_count, bad_rate
 from lpbounds.solvers.exact import exploration
@@ -79,7 +80,7 @@ class _Search:
         while self._count("explored") < self._count("found"):
             self._make_room()
             status = self._explore_slice()
-            if status != exploration.PAUSED:
+            if status != exploration.FINE:
                 self._handle(status)
             self._check_limits()
             self.budget.report(f"exploring: {self._count('found'):,} states")
@@ -101,16 +102,17 @@ class _Search:
 
     def _explore_slice(self) -> int:
         places, words = len(self.net.places), self.layout.words
-        sizes = (places, places, words, len(self.net.transitions))
-        marking, successor, key, busy = (np.zeros(size, np.int64) for size in sizes)
-        work = places + len(self.compiled.arcs) + words * len(self.compiled.branches)
+        branches = len(self.compiled.branches)
+        shapes = (places, places, len(self.net.transitions), branches, (branches, words))
+        marking, successor, busy, slots, keys = (np.zeros(shape, np.int64) for shape in shapes)
+        work = places + len(self.compiled.arcs) + words * branches
         status: int = exploration.explore(
             self.compiled,
             self.layout.fields,
             self.states,
             self.edges,
             self.table,
-            Scratch(marking, successor, key, busy, new_stack(self.compiled)),
+            Scratch(marking, successor, busy, slots, keys, new_stack(self.compiled)),
             self.cursors,
             self._count("explored") + _WORK_PER_SLICE // work + 1,
         )
@@ -120,7 +122,7 @@ class _Search:
         most = len(self.compiled.branches)
         found, edges = self._count("found"), self._count("edges")
         if edges + most > len(self.edges.target):
-            size = max(2 * (edges + most), _FIRST_CHECK)
+            size = max(4 * (edges + most), _FIRST_CHECK)  # Untouched pages cost nothing.
             self.edges = Edges(*(_enlarged(column, size) for column in self.edges))
         if found + most >= len(self.states.parent):
             size = max(1 << (found + most).bit_length(), _FIRST_CHECK)
@@ -142,6 +144,9 @@ class _Search:
         marking = self.layout.unpack(self.states.keys[[self._count("explored")]])[0]
         if status == exploration.BAD_RATE:
             raise bad_rate(self.net, t, marking, float(self.cursors["rate"][0]))
+        if marking[place] > MAX_UNITS:
+            name = self.net.places[place]
+            raise LimitError(f"place {name!r} grows beyond {MAX_UNITS:.0e} tokens. {USE_BOUND}.")
         raise bad_count(self.net, t, marking, place)
 
     def _check_limits(self) -> None:

@@ -68,8 +68,9 @@ def column_of_entries(moves: Sparse) -> NDArray[np.int32]:
 
 def degrees(moves: Sparse) -> tuple[Values, Values]:
     """The number of ways into each state, and out of it."""
-    ways_out = np.bincount(moves.indices, minlength=moves.shape[0])
-    return np.diff(moves.indptr).astype(float), ways_out.astype(float)
+    ways_out = np.zeros(moves.shape[0])
+    np.add.at(ways_out, moves.indices, 1.0)  # bincount would first copy the indices.
+    return np.diff(moves.indptr).astype(float), ways_out
 
 
 def independent_states(moves: Sparse, candidates: Mask, cost: Values) -> Mask:

@@ -2,7 +2,7 @@
 
 # mypy: disable-error-code="no-any-return"
 
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from lpbounds.solvers.exact.packing import Integers
 
 Indices: TypeAlias = NDArray[np.int32]
 
-PAUSED, BAD_RATE, BAD_COUNT, TOO_NARROW = range(4)
+FINE, BAD_RATE, BAD_COUNT, TOO_NARROW = range(4)
 EMPTY = -1
 CURSOR = np.dtype(
     [(name, "i8") for name in ("explored", "found", "edges", "transition", "place", "tokens")]
@@ -41,10 +41,13 @@ class Edges(NamedTuple):
 
 
 class Scratch(NamedTuple):
+    """Working space for one state. `keys` and `slots` have a row for each of its successors."""
+
     marking: Marking
     successor: Marking
-    key: Integers
     busy: Integers
+    slots: Integers
+    keys: Integers
     stack: Stack
 
 
@@ -63,81 +66,121 @@ def explore(
 
     After a fault, the cursor holds its particulars and still points to the state at fault.
     """
-    cursor = cursors[0]
-    marking, successor, key, busy, stack = scratch
+    cursor, most = cursors[0], len(net.branches)
     while cursor.explored < stop and cursor.explored < cursor.found:
-        source, edge, most = cursor.explored, cursor.edges, len(net.branches)
-        if cursor.found + most >= len(states.parent) or edge + most > len(edges.target):
+        if cursor.found + most >= len(states.parent) or cursor.edges + most > len(edges.target):
             break
+        key = states.keys[cursor.explored]
         for p in range(len(fields)):
-            tokens = (states.keys[source, fields[p].word] >> fields[p].shift) & fields[p].mask
-            marking[p] = successor[p] = tokens
-        level = _enable(net, marking, busy, stack)
-        for t in range(len(busy)):
+            tokens = (key[fields[p].word] >> fields[p].shift) & fields[p].mask
+            scratch.marking[p] = scratch.successor[p] = tokens
+        level = _enable(net, scratch)
+        count = 0
+        for t in range(len(net.transitions)):
             transition = net.transitions[t]
-            if busy[t] == 0 or (transition.priority if transition.immediate else -1) != level:
+            if (
+                not scratch.busy[t]
+                or (transition.priority if transition.immediate else -1) != level
+            ):
                 continue
-            cursor.transition = t
-            cursor.rate = rate_of(net, t, marking, stack) * busy[t]
-            if not 0 < cursor.rate < np.inf:
+            rate = rate_of(net, t, scratch.marking, scratch.stack) * scratch.busy[t]
+            cursor.transition, cursor.rate = t, rate
+            if not 0 < rate < np.inf:
                 return BAD_RATE
             for b in range(transition.branches, transition.branches_end):
-                cursor.place = fire(net, b, successor, stack)
-                if cursor.place != FIRED:
-                    return BAD_COUNT
-                for word in range(len(key)):
-                    key[word] = states.keys[source, word]
-                for a in range(net.branches[b].changes, net.branches[b].changes_end):
-                    p = net.arcs[a].place
-                    if not 0 <= successor[p] <= fields[p].mask:
-                        cursor.place, cursor.tokens = p, successor[p]
-                        return TOO_NARROW if successor[p] > 0 else BAD_COUNT
-                    key[fields[p].word] += (successor[p] - marking[p]) << fields[p].shift
-                    successor[p] = marking[p]
-                slot = _slot(table, states.keys, key)
-                if table[slot] == EMPTY:
-                    table[slot] = cursor.found
-                    states.parent[cursor.found] = source
-                    for word in range(len(key)):
-                        states.keys[cursor.found, word] = key[word]
-                    cursor.found += 1
-                edges.target[edge] = table[slot]
-                edges.transition[edge] = t
-                edges.rate[edge] = cursor.rate * net.branches[b].probability
-                edge += 1
-        states.tangible[source] = level < 0
-        states.first_edge[source + 1] = cursor.edges = edge
+                status = _fire_packed(net, b, fields, key, scratch.keys[count], scratch, cursor)
+                if status != FINE:
+                    return status
+                edges.transition[cursor.edges + count] = t
+                edges.rate[cursor.edges + count] = rate * net.branches[b].probability
+                count += 1
+        _link(states, edges, table, scratch, count, cursor)
+        states.tangible[cursor.explored] = level < 0
         cursor.explored += 1
-    return PAUSED
+        states.first_edge[cursor.explored] = cursor.edges
+    return FINE
 
 
 @jit()
 def fill_table(table: Indices, keys: Integers, count: int) -> None:
     """Enter the first states in an empty hash table, whose size is a power of two."""
     for state in range(count):
-        table[_slot(table, keys, keys[state])] = state
+        table[_probe(table, keys, keys[state], _hash(keys[state]))] = state
 
 
 @jit(inline=True)
-def _enable(net: CompiledNet, marking: Marking, busy: Integers, stack: Stack) -> int:
+def _enable(net: CompiledNet, scratch: Scratch) -> int:
     """Fill in the busy servers. Return the highest priority of an enabled immediate, or -1."""
     level = -1
-    for t in range(len(busy)):
-        busy[t] = busy_servers(net, t, marking, stack)
-        if busy[t] and net.transitions[t].immediate and net.transitions[t].priority > level:
+    for t in range(len(net.transitions)):
+        scratch.busy[t] = busy_servers(net, t, scratch.marking, scratch.stack)
+        if net.transitions[t].immediate and scratch.busy[t] and net.transitions[t].priority > level:
             level = net.transitions[t].priority
     return level
 
 
 @jit(inline=True)
-def _slot(table: Indices, keys: Integers, key: Integers) -> int:
-    """Where the key's state is, or else where it belongs."""
+def _fire_packed(
+    net: CompiledNet,
+    b: int,
+    fields: Records,
+    key: Integers,
+    next_key: Integers,
+    scratch: Scratch,
+    cursor: Any,
+) -> int:
+    """Write the key that branch b leads to. Only the places that it changes are touched."""
+    cursor.place = fire(net, b, scratch.successor, scratch.stack)
+    if cursor.place != FIRED:
+        return BAD_COUNT
+    for word in range(len(key)):
+        next_key[word] = key[word]
+    for a in range(net.branches[b].changes, net.branches[b].changes_end):
+        p = net.arcs[a].place
+        tokens = scratch.successor[p]
+        if not 0 <= tokens <= fields[p].mask:
+            cursor.place, cursor.tokens = p, tokens
+            return TOO_NARROW if tokens > 0 else BAD_COUNT
+        next_key[fields[p].word] += (tokens - scratch.marking[p]) << fields[p].shift
+        scratch.successor[p] = scratch.marking[p]
+    return FINE
+
+
+@jit(inline=True)
+def _link(
+    states: States, edges: Edges, table: Indices, scratch: Scratch, count: int, cursor: Any
+) -> None:
+    """Give each successor's edge its target, which is a new state if the table lacks it."""
+    for k in range(count):  # Reading all the slots first lets their cache misses overlap.
+        scratch.slots[k] = _hash(scratch.keys[k]) & (len(table) - 1)
+        edges.target[cursor.edges + k] = table[scratch.slots[k]]
+    for k in range(count):
+        key = scratch.keys[k]
+        slot = _probe(table, states.keys, key, scratch.slots[k])
+        if table[slot] == EMPTY:
+            table[slot] = cursor.found
+            states.parent[cursor.found] = cursor.explored
+            for word in range(len(key)):
+                states.keys[cursor.found, word] = key[word]
+            cursor.found += 1
+        edges.target[cursor.edges] = table[slot]
+        cursor.edges += 1
+
+
+@jit(inline=True)
+def _hash(key: Integers) -> int:
     mixed = 0
     for word in range(len(key)):
         mixed = (mixed ^ key[word]) * 0x2545F4914F6CDD1D
         mixed = (mixed ^ (mixed >> 32)) * 0x5851F42D4C957F2D
         mixed ^= mixed >> 29
-    slot = mixed & (len(table) - 1)
+    return mixed
+
+
+@jit(inline=True)
+def _probe(table: Indices, keys: Integers, key: Integers, start: int) -> int:
+    """The slot where the key's state is, or else where it belongs."""
+    slot = start & (len(table) - 1)
     while table[slot] != EMPTY:
         word = 0
         while word < len(key) and keys[table[slot], word] == key[word]:

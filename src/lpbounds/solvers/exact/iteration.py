@@ -19,14 +19,16 @@ from lpbounds.solvers.compiled.jit import jit
 from lpbounds.solvers.exact.budget import Budget
 from lpbounds.solvers.exact.elimination import Sparse, Visits, degrees
 from lpbounds.solvers.exact.exploration import Indices
-from lpbounds.solvers.exact.multilevel import Level
+from lpbounds.solvers.exact.multilevel import LEAST_WEIGHT, Level
 
 _EPSILON = float(np.finfo(float).eps)
+_SPLITTER = 2.0**27 + 1
 _GAIN_PER_ROUND = 1e-7
 _STEPS_PER_ROUND = 100
 _WORTH_PROVING = 1e-11
 _ROUNDS, _PROOF_ROUNDS = 12, 5
-_SMOOTHING_SWEEPS = 4
+_MULTILEVEL_SHORTFALLS = 5
+_SETTLING_CYCLES, _SETTLED = 30, 1.0
 _MULTILEVEL_BYTES_PER_ENTRY = 130
 
 
@@ -39,55 +41,53 @@ class _Proof(NamedTuple):
 
 def approximations(moves: Sparse, budget: Budget) -> Iterator[Visits]:
     """Ever better vectors, each with its error. They end when iterating no longer helps."""
-    solver = _Solver(moves, budget)
-    yield from solver.rounds()
+    level = Level(moves)
+    start = level.smooth(np.ones(moves.shape[0]))
+    yield from _Refinement(level, start.copy(), budget).rounds()
     if budget.affords(moves.nnz * _MULTILEVEL_BYTES_PER_ENTRY):
-        solver.multilevel = True
-        yield from solver.rounds()
+        yield from _Refinement(level, _settled(level, start, budget), budget).rounds()
 
 
-class _Solver:
-    def __init__(self, moves: Sparse, budget: Budget) -> None:
-        self.level = Level(moves)
-        self.budget = budget
-        self.multilevel = False
+def _settled(level: Level, x: Values, budget: Budget) -> Values:
+    """A rough solution, and as a side effect the coarser levels that suit it."""
+    for cycle in range(_SETTLING_CYCLES):
+        budget.report(f"grouping {len(x):,} states: cycle {cycle + 1}")
+        before, x = x, level.settle(x.copy())
+        if abs(np.log((x + LEAST_WEIGHT) / (before + LEAST_WEIGHT))).max() < _SETTLED:
+            break
+    return x
+
+
+class _Refinement:
+    """The vector `high` + `low`, improved by solving for its error again and again."""
+
+    def __init__(self, level: Level, start: Values, budget: Budget) -> None:
+        self.level, self.budget = level, budget
+        self.high, self.low = start, np.zeros_like(start)
+        self.rounding = (sum(degrees(level.moves)) + 4) * _EPSILON
         self.steps = 0
-        self.rounding = (sum(degrees(moves)) + 4) * _EPSILON
-        self.high = self._smoothed(np.ones(moves.shape[0]))
-        self.low = np.zeros_like(self.high)
+        self.shortfalls_left = _MULTILEVEL_SHORTFALLS if level.coarser else 1
 
     def rounds(self) -> Iterator[Visits]:
-        """Iterative refinement. Plain sweeps give up as soon as a round falls short."""
-        proof, residual = None, self._residual()
+        proof, residual = None, self.level.imbalance(self.high)
         for _ in range(_ROUNDS):
-            if self.multilevel and proof is None:
-                self.level.coarsen(self._smoothed(abs(self.high)))
-            correction, converged = self._solve(residual)
-            if not np.isfinite(correction).all():
-                return
-            self._add(correction)
-            residual = self._residual()
+            self._add(self._solve(residual))
+            residual, rounding = self._imbalance(self.high, self.low)
             if proof is None and abs(residual).sum() < _WORTH_PROVING * self._flows().sum():
                 proof = self._prove()
                 if proof is None:
                     return
             if proof is not None:
-                yield self._visits(residual, proof)
-            if not (converged or self.multilevel):
+                error = ((abs(residual) + rounding) / proof.covered).max() * proof.bound
+                yield Visits(np.maximum(self.high, 0), error + abs(self.low))
+            if self.shortfalls_left <= 0 or not np.isfinite(residual).all():
                 return
-
-    def _smoothed(self, x: Values) -> Values:
-        nothing = np.zeros_like(x)
-        for sweep in range(_SMOOTHING_SWEEPS):
-            self.level.sweep(x, nothing, backwards=sweep % 2 == 1)
-            x /= x.sum()
-        return x
 
     def _flows(self) -> Values:
         return abs(self.high) * self.level.leaving
 
-    def _solve(self, supply: Values) -> tuple[Values, bool]:
-        """A vector whose outflow exceeds its inflow by the supply, and whether it converged."""
+    def _solve(self, supply: Values) -> Values:
+        """A vector whose outflow exceeds its inflow by the supply."""
         nothing = np.zeros_like(supply)
 
         def change(x: Values) -> Values:
@@ -101,7 +101,9 @@ class _Solver:
         operator = LinearOperator(self.level.moves.shape, change, dtype=float)
         first_step /= size
         x, status = bicgstab(operator, first_step, rtol=_GAIN_PER_ROUND, maxiter=_STEPS_PER_ROUND)
-        return x * size, status == 0
+        self.shortfalls_left -= status != 0
+        x *= size
+        return x
 
     def _add(self, correction: Values) -> None:
         correction += self.low
@@ -111,16 +113,14 @@ class _Solver:
         scale = np.copysign(2.0 ** -np.frexp(total.sum())[1], total.sum())
         self.high, self.low = total * scale, self.low * scale
 
-    def _residual(self) -> Values:
-        sums = np.zeros((len(self.high), 2))
-        _balance(*self.level.arrays, self.high, sums)
-        residual: Values = sums[:, 0] + sums[:, 1] + self.level.imbalance(self.low)
-        return residual
-
-    def _rounding_of_imbalance(self, x: Values) -> Values:
-        size = abs(x)
-        bound: Values = self.rounding * (size @ self.level.moves + size * self.level.leaving)
-        return bound
+    def _imbalance(self, high: Values, low: Values) -> tuple[Values, Values]:
+        """Inflow minus outflow for the vector high + low, and a bound on its rounding error."""
+        sums = np.zeros((len(high), 2))
+        _balance(*self.level.arrays, high, low, sums)
+        imbalance = sums[:, 0] + sums[:, 1]
+        dropped = abs(low) + self.rounding * abs(high)
+        dropped_flows = dropped @ self.level.moves + dropped * self.level.leaving
+        return imbalance, 2 * _EPSILON * abs(imbalance) + self.rounding * dropped_flows
 
     def _prove(self) -> _Proof | None:
         flows = self._flows()
@@ -130,44 +130,46 @@ class _Solver:
         for _ in range(_PROOF_ROUNDS):
             shortfall[pinned] = 0
             shortfall[pinned] = -shortfall.sum()
-            correction, converged = self._solve(shortfall)
+            correction = self._solve(shortfall)
             bound += correction - correction[pinned] / self.high[pinned] * self.high
             bound[pinned] = 0
-            achieved = -self.level.imbalance(bound)
-            covered = achieved - self._rounding_of_imbalance(bound)
+            imbalance, rounding = self._imbalance(bound, np.zeros_like(bound))
+            covered = -imbalance - rounding
             covered[pinned] = np.inf
-            if (covered > supply / 4).all():
+            if (covered > supply / 4).all() and bound.min() >= 0:
                 return _Proof(bound, covered)
-            if not (converged or self.multilevel):
+            if self.shortfalls_left <= 0:
                 break
-            shortfall = supply - achieved
+            shortfall = supply + imbalance
         return None
-
-    def _visits(self, residual: Values, proof: _Proof) -> Visits:
-        second_order = abs(self.low) + self.rounding * abs(self.high)
-        most = abs(residual) * (1 + 2 * _EPSILON) + self._rounding_of_imbalance(second_order)
-        error = (most / proof.covered).max() * proof.bound + abs(self.low)
-        return Visits(np.maximum(self.high, 0), error)
 
 
 @jit()
-def _balance(first: Indices, sources: Indices, moves: Values, x: Values, sums: Values) -> None:
-    """Inflow minus outflow of each state, as a sum and the part of it that rounding dropped.
-
-    A flow is rounded once and used at both its ends. That amounts to changing the last digit of
-    one rate, which is harmless, whereas a leak of the same size would not be.
-    """
-    for target in range(len(x)):
+def _balance(
+    first: Indices, sources: Indices, moves: Values, high: Values, low: Values, sums: Values
+) -> None:
+    """Inflow minus outflow of each state, as a sum and the part of it that rounding dropped."""
+    for target in range(len(high)):
         for entry in range(first[target], first[target + 1]):
-            flow = x[sources[entry]] * moves[entry]
-            _accumulate(sums, target, flow)
-            _accumulate(sums, np.int64(sources[entry]), -flow)
+            source = np.int64(sources[entry])
+            flow, dropped = _exact_product(high[source], moves[entry])
+            dropped += low[source] * moves[entry]
+            _accumulate(sums, target, flow, dropped)
+            _accumulate(sums, source, -flow, -dropped)
 
 
 @jit(inline=True)
-def _accumulate(sums: Values, state: int, term: float) -> None:
+def _exact_product(a: float, b: float) -> tuple[float, float]:
+    """Dekker's product: halves of 26 bits multiply without rounding."""
+    a_high, b_high = _SPLITTER * a - (_SPLITTER * a - a), _SPLITTER * b - (_SPLITTER * b - b)
+    a_low, b_low = a - a_high, b - b_high
+    return a * b, a_high * b_high - a * b + a_high * b_low + a_low * b_high + a_low * b_low
+
+
+@jit(inline=True)
+def _accumulate(sums: Values, state: int, term: float, dropped: float) -> None:
     """Knuth's two-sum."""
     before = sums[state, 0]
     after = sums[state, 0] = before + term
     added = after - before
-    sums[state, 1] += (before - (after - added)) + (term - added)
+    sums[state, 1] += (before - (after - added)) + (term - added) + dropped

@@ -17,17 +17,25 @@ from lpbounds.solvers.exact.elimination import Sparse, leaving_sums, without_loo
 from lpbounds.solvers.exact.exploration import Indices
 
 _STRONG = 0.25
-_LEAST_WEIGHT = 1e-150
+LEAST_WEIGHT = 1e-150
 
 
 class Level:
-    """One chain. Without a coarser one, `improve` is a forward and a backward sweep."""
+    """One chain. Without a coarser one, `improve` is a forward and a backward sweep.
 
-    def __init__(self, moves: Sparse) -> None:
+    `visits` counts the jumps of the original chain that one unit of x stands for.
+    """
+
+    def __init__(self, moves: Sparse, visits: Values | None = None) -> None:
         self.moves = moves
         self.arrays = _unsigned(moves.indptr), _unsigned(moves.indices), moves.data
         self.leaving = leaving_sums(moves)
+        self.visits = self.leaving if visits is None else visits
         self.coarser: _Grouping | None = None
+        # A group that holds most visits may hardly ever be left, and dividing by that would blow
+        # rounding up. As the equations leave one value free, its correction is held at zero.
+        dominant = visits is not None and visits > visits.sum() / 2
+        self._divisors = np.where(dominant, np.inf, self.leaving)
 
     def imbalance(self, x: Values) -> Values:
         """Inflow minus outflow."""
@@ -36,28 +44,38 @@ class Level:
 
     def improve(self, x: Values, supply: Values) -> Values:
         """Bring x closer to a solution, in place. The step is linear in x and the supply."""
-        self.sweep(x, supply, backwards=False)
+        _sweep(*self.arrays, self._divisors, supply, x, False)
         if self.coarser:
             x += self.coarser.correction(supply + self.imbalance(x))
-        self.sweep(x, supply, backwards=True)
+        _sweep(*self.arrays, self._divisors, supply, x, True)
         return x
 
-    def sweep(self, x: Values, supply: Values, *, backwards: bool) -> None:
-        _sweep(*self.arrays, self.leaving, supply, x, backwards)
+    def smooth(self, x: Values) -> Values:
+        """Bring a positive x closer to the stationary vector, in place."""
+        nothing = np.zeros_like(x)
+        for backwards in (False, True) * 2:
+            _sweep(*self.arrays, self.leaving, nothing, x, backwards)
+            x /= x.sum()
+        return x
 
-    def coarsen(self, estimate: Values) -> None:
-        """Build all the coarser chains, given a rough stationary vector."""
-        self.coarser = None
-        weights = np.maximum(estimate / estimate.max(), _LEAST_WEIGHT)
+    def settle(self, x: Values) -> Values:
+        """A better positive x, by building all the coarser chains anew (Horton and Leutenegger).
+
+        Nothing is subtracted, so even rare states get weights of the right size.
+        """
+        weights = np.maximum(self.smooth(x), LEAST_WEIGHT)
         flows = self.moves.copy()
         flows.data *= weights[flows.indices]
         group: Indices = np.arange(len(weights), dtype=np.int32)
         for _ in range(2):  # Pairs of pairs.
             pair = _pairs(flows)
             flows, group = _merged(flows, pair), pair[group]
+        self.coarser = None
         if 1 < flows.shape[0] <= len(weights) / 2:
-            self.coarser = _Grouping(Level(flows), group, weights)
-            self.coarser.level.coarsen(np.ones(flows.shape[0]))
+            level = Level(flows, _totals(group, weights * self.visits))
+            self.coarser = _Grouping(level, group, weights)
+            x = weights * level.settle(np.ones(flows.shape[0]))[group]
+        return self.smooth(x)
 
 
 @dataclass(frozen=True)
@@ -69,12 +87,16 @@ class _Grouping:
     weights: Values
 
     def correction(self, residual: Values) -> Values:
-        supply = np.bincount(self.group, residual).astype(float, copy=False)
+        supply = _totals(self.group, residual)
         factors = np.zeros_like(supply)
         for _ in range(2):
             self.level.improve(factors, supply)
         change: Values = self.weights * factors[self.group]
         return change
+
+
+def _totals(group: Indices, amounts: Values) -> Values:
+    return np.bincount(group, amounts).astype(float, copy=False)
 
 
 def _unsigned(positions: Indices) -> NDArray[np.uint32]:

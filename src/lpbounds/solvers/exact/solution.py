@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.sparse import block_array, csc_array, csr_array
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.net.evaluation import Values, evaluate
@@ -157,11 +157,13 @@ def _by_target(chain: Chain, rates: Values) -> Sparse:
 
 def _recurrent_classes(jumps: Sparse) -> tuple[Indices, int]:
     """The class of each state, and their number. They are the components with no way out."""
+    returning = breadth_first_order(jumps.T, 0, return_predecessors=False)
+    if len(returning) == jumps.shape[0]:  # The usual case, and ten times quicker to tell.
+        return np.zeros(len(returning), np.int32), 1
     count, component = connected_components(jumps.T, connection="strong")
     closed = np.ones(count, bool)
-    if count > 1:
-        sources = component[jumps.indices]
-        closed[sources[sources != component[column_of_entries(jumps)]]] = False
+    sources = component[jumps.indices]
+    closed[sources[sources != component[column_of_entries(jumps)]]] = False
     number = np.where(closed, np.cumsum(closed) - 1, _TRANSIENT).astype(np.int32)
     return number[component], int(closed.sum())
 

@@ -21,6 +21,7 @@ from lpbounds.solvers.exact.elimination import (
 TOLERANCE = 1e-9
 DENSE_STATES = 2500
 _FEW_STATES = 200
+_NARROW = 32
 _WORTHWHILE_SHARE = 0.05
 _DENSE_SHARE = 0.03
 _SPARSE_BYTES_PER_ENTRY = 60
@@ -48,12 +49,21 @@ def stationary(moves: Sparse, weights: Values, budget: Budget) -> Visits:
 def _attempts(moves: Sparse, budget: Budget) -> Iterator[Visits]:
     reduction = _Reduction(moves, budget)
     reduction.remove_cheap_states()
-    if reduction.size > DENSE_STATES:
+    if reduction.size > DENSE_STATES and not _is_narrow(moves):
         from lpbounds.solvers.exact.iteration import approximations  # Slow to import.
 
         yield from map(reduction.restore, approximations(reduction.moves, budget))
-        reduction.remove_until_dense()
+    reduction.remove_until_dense()
     yield reduction.restore(eliminate_dense(reduction.moves, budget))
+
+
+def _is_narrow(moves: Sparse) -> bool:
+    """Whether no state leads far ahead in the order of the search, as in one long queue.
+
+    Such a chain is slow to iterate on, and quick to eliminate.
+    """
+    first_source = moves.indices[np.minimum(moves.indptr[:-1], moves.nnz - 1)]
+    return bool((np.arange(moves.shape[0]) - first_source).max() <= _NARROW)
 
 
 class _Reduction:
@@ -88,7 +98,7 @@ class _Reduction:
             chosen = independent_states(self.moves, cost <= np.median(cost), cost)
             self._require((self.moves.nnz + cost[chosen].sum()) * _SPARSE_BYTES_PER_ENTRY)
             self._remove(chosen)
-        self._require(8 * self.size**2 + 12 * self.moves.nnz)
+        self._require(9 * self.size**2 + 12 * self.moves.nnz)
 
     def restore(self, visits: Visits) -> Visits:
         for removal in reversed(self._removals):
@@ -103,6 +113,4 @@ class _Reduction:
     def _require(self, size: float) -> None:
         kept = sum(12 * each.entering.nnz + len(each.removed) for each in self._removals)
         if not self._budget.affords(size + kept):
-            raise self._budget.out_of_memory(
-                "iteration could not prove an accurate solution of this chain, and elimination"
-            )
+            raise self._budget.out_of_memory("an accurate solution of the chain")
