@@ -33,44 +33,56 @@ class Case(NamedTuple):
 def add_machine(
     net: NetBuilder, random: Random, name: str, takes: Bag, exits: list[Bag], work: int
 ) -> None:
-    """Take, work through some steps of which any may be skipped or redone, and give."""
+    """Take, work through steps that may be skipped or redone, give, and perhaps rest."""
     speed = random.uniform(0.5, 2) * (work + 2)
+
+    def rate() -> float:
+        return round(speed * random.uniform(0.5, 2), 2)
+
     steps = [f"{name}_take", *(f"{name}_work{k}" for k in range(work))]
     gives = [f"{name}_give{k}" for k in range(len(exits))]
-    start = random.choice(steps + gives)
-    for place in steps + gives:
+    rests = [f"{name}_rest"] if random.random() < 0.3 else []
+    start = random.choice(steps + gives + rests)
+    for place in steps + gives + rests:
         net.place(place, int(place == start))
+    for place in rests:
+        net.timed(f"{place}_done", place, steps[0], rate=rate())
     for k, place in enumerate(steps):
         targets = steps[k + 1 : k + 2] or gives
         if k < work and random.random() < 0.4:
             targets = [*targets, random.choice(steps[1:] + gives)]
         after = targets[0] if len(targets) == 1 else f"{place}_choice"
         inputs = {place: 1, **(takes if k == 0 else {})}
-        net.timed(f"{place}_done", inputs, after, rate=round(speed * random.uniform(0.5, 2), 2))
+        net.timed(f"{place}_done", inputs, after, rate=rate())
         if len(targets) > 1:
             net.place(after)
             for n, target in enumerate(targets):
                 net.immediate(f"{after}{n}", after, target, weight=random.randint(1, 4))
     for place, given in zip(gives, exits, strict=True):
-        rate = round(speed * random.uniform(0.5, 2), 2)
-        net.timed(f"{place}_done", place, {steps[0]: 1, **given}, rate=rate)
+        net.timed(f"{place}_done", place, {(rests or steps)[0]: 1, **given}, rate=rate())
 
 
 def line(seed: int) -> Net:
     random = Random(seed)
-    net, stages = NetBuilder(f"line {seed}"), random.randint(4, 5)
-    forked = random.randrange(1, 2 * stages)
+    net, stages = NetBuilder(f"line {seed}"), random.randint(3, 5)
+    forked, limited = random.randrange(1, 2 * stages), random.randrange(2 * stages)
     batches = [random.choice([1, 1, 2, 3]) for _ in range(stages)]
     # Each stage has its input buffers; the stage after a fork joins two.
     buffers = [[f"b{k}", f"c{k}"] if forked in (k, k - 1) else [f"b{k}"] for k in range(stages)]
     for k, names in enumerate(buffers):
-        tokens = random.choice([0, 0, 1]) if k else max(batches) + random.randint(1, 3)
+        tokens = random.choice([0, 0, 1]) if k else max(batches) + random.randint(0, 3)
         for name in names:
             net.place(name, tokens)
         ahead = buffers[(k + 1) % stages]
-        arcs = [(names, ahead)]
+        arcs = [([*names], [*ahead])]
         if len(names) == len(ahead) == 2:
             arcs = [([source], [target]) for source, target in zip(names, ahead, strict=True)]
+        # One pair of stages may have a limited number of slots between them.
+        if k == limited < stages - 1:
+            net.place("slots", batches[k] + batches[k + 1])
+            arcs[0][0].append("slots")
+        if k == limited + 1:
+            arcs[0][1].append("slots")
         for n, (sources, targets) in enumerate(arcs):
             takes, gives = dict.fromkeys(sources, batches[k]), dict.fromkeys(targets, batches[k])
             add_machine(net, random, f"m{k}{'xy'[n]}", takes, [gives], random.randint(0, 2))
@@ -90,7 +102,7 @@ def shop(seed: int) -> Net:
     return net.build()
 
 
-def compare(net: Net, seed: int, techniques: list[int | None]) -> Iterator[Case]:
+def compare(net: Net, seed: int, techniques: list[int]) -> Iterator[Case]:
     """Nothing, if the net deadlocks or is too large to be solved quickly."""
     try:
         truth = lpbounds.exact(net, max_states=100_000)
@@ -100,7 +112,12 @@ def compare(net: Net, seed: int, techniques: list[int | None]) -> Iterator[Case]
         return
     buffers = [f"tokens({place})" for place in net.places if "_" not in place]
     for technique in techniques:
-        result = lpbounds.approximate(net, technique=technique)
+        try:
+            result = lpbounds.approximate(net, technique=technique)
+        except lpbounds.NotApplicableError as error:
+            if "two buffers that split" in str(error):  # Slots can bridge every such cut.
+                continue
+            raise
         flows = [f"throughput({t})" for t in net.transitions]
         gap = {text: abs(result[text].value - truth[text].value) for text in truth}
         yield Case(

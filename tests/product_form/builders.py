@@ -3,7 +3,6 @@
 from fractions import Fraction
 from math import prod
 from pathlib import Path
-from types import SimpleNamespace
 
 import lpbounds
 from lpbounds import NetBuilder
@@ -11,6 +10,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.measures import atoms_of
 from lpbounds.net.problem import pose
 from lpbounds.solvers.product_form import certified_atoms
+from lpbounds.structure import Structure
 
 
 def stored(name, **parameters):
@@ -19,7 +19,7 @@ def stored(name, **parameters):
 
 def prove(net, measures=None, deadline=None):
     problem = pose(net, measures)
-    structure = SimpleNamespace(net=problem.net)
+    structure = Structure(problem.net)
     return certified_atoms(structure, atoms_of(problem.measures), deadline or Deadline())
 
 

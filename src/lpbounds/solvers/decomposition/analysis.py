@@ -1,7 +1,6 @@
 """From a net to its approximate measures."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 from statistics import fmean
 from typing import Any
 
@@ -14,7 +13,6 @@ from lpbounds.results import Estimate, Estimates
 from lpbounds.solvers.decomposition.iteration import Outcome, iterate
 from lpbounds.solvers.decomposition.plan import Plan, make_plan
 from lpbounds.solvers.decomposition.system import System
-from lpbounds.solvers.exact import build_chain
 from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Budget, Progress
 
 
@@ -39,9 +37,8 @@ def approximate(
     budget = Budget(max_states, max_memory, progress)
     problem = pose(net, measures)
     system = System(problem.net)
-    build = partial(build_chain, max_states=max_states, max_memory=max_memory)
     budget.report("building the subsystems")
-    plan = make_plan(system, technique, None if cut is None else system.read_cut(cut), build)
+    plan = make_plan(system, technique, None if cut is None else system.read_cut(cut), budget)
     homes = _Homes(system, plan)
     spanning = [
         text

@@ -16,7 +16,8 @@ from scipy.optimize import brentq
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Throughput
 from lpbounds.solvers.decomposition.system import StandIn
-from lpbounds.solvers.exact import Chain, Solution, solve
+from lpbounds.solvers.exact import Solution, build_chain, solve
+from lpbounds.solvers.exact.budget import Budget
 
 MAX_PASSES = 50
 # No flow may move by more than this share in the last pass, nor differ from another by more.
@@ -34,7 +35,7 @@ class Subsystem:
         net: IndexedNet,
         stand_ins: Sequence[StandIn],
         kept: int | None,
-        build: Callable[[IndexedNet], Chain],
+        budget: Budget,
     ) -> None:
         self._stand_ins = stand_ins
         self._first: dict[int, int] = {}
@@ -54,7 +55,10 @@ class Subsystem:
             transitions += stand_in.transitions
         places = (*net.places, *(f"stand-in {k + 1}" for k in range(added)))
         grains = (*net.grains, *[1] * added)
-        self.chain = build(IndexedNet(net.name, places, tuple(initial), grains, tuple(transitions)))
+        reduced = IndexedNet(net.name, places, tuple(initial), grains, tuple(transitions))
+        self.chain = build_chain(
+            reduced, max_states=budget.max_states, max_memory=budget.max_memory
+        )
 
     @property
     def states(self) -> int:
@@ -67,9 +71,8 @@ class Subsystem:
     def solve(self, log_scales: Sequence[float]) -> Solution:
         rates: dict[int, float] = {}
         for piece, first in self._first.items():
-            rates.update(
-                enumerate(self._stand_ins[piece].rates(math.exp(log_scales[piece])), first)
-            )
+            for t, rate in enumerate(self._stand_ins[piece].rates, first):
+                rates[t] = rate * math.exp(log_scales[piece])
         return solve(self.chain, rates)
 
 

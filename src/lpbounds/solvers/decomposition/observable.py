@@ -44,7 +44,7 @@ def stand_in(system: System, piece: Sequence[Machine]) -> StandIn:
             rates.append(share / step.mean_time)
         # A token on a hidden place moves on; no buffer can tell, whichever way it takes.
         tokens[next(iter(onward[machine.start]))] = 1
-    return StandIn(piece, transitions, lambda scale: [scale * rate for rate in rates], tokens)
+    return StandIn(piece, transitions, rates, tokens)
 
 
 def _next_observable(machine: Machine) -> dict[int, dict[int, float]]:

@@ -23,8 +23,7 @@ from lpbounds.solvers.decomposition.system import (
     stand_in_transition,
 )
 
-# Once the exit is this much faster than its machine, only a faster entry can still help.
-_FASTEST_EXIT = 100
+_MAX_SWEEPS = 20_000
 
 Rounding = Callable[[Fraction], int]
 
@@ -76,7 +75,6 @@ class TSystem:
     ) -> StandIn:
         entry, exit_ = self._ends[way_in][1], self._ends[way_out][0]
         tokens = {b: sum(self._round[m].settlement[b] for m in piece) for b in (way_in, way_out)}
-        entry_rate, exit_rate = (self._round[m].isolated_rate for m in (entry, exit_))
         # The stand-in's transitions, by the machine that each stands for, with their arcs.
         inputs = {entry: {way_in: self._round[entry].takes[way_in]}}
         outputs = {exit_: {way_out: self._round[exit_].gives[way_out]}}
@@ -90,19 +88,16 @@ class TSystem:
             stand_in_transition(
                 m.name, inputs[m], [(1, outputs[m])], immediate=m not in (entry, exit_)
             )
-            for m in dict.fromkeys((exit_, entry, *inputs))
+            for m in dict.fromkeys((entry, exit_, *inputs))
         ]
-
-        def rates(scale: float) -> list[float]:
-            both = [exit_rate * scale, entry_rate * max(1, scale / _FASTEST_EXIT)]
-            return both[:1] if entry is exit_ else both
-
+        # Both are tuned together. The exit alone cannot make up for an entry that is too slow.
+        rates = [self._round[m].isolated_rate for m in dict.fromkeys((entry, exit_))]
         return StandIn(piece, transitions, rates, tokens, len(links))
 
     def _links(
         self, piece: list[Machine], entry: Machine, exit_: Machine
     ) -> list[tuple[Machine, Machine, Fraction]]:
-        """The places of the stand-in: from where to where, and the cycles of work that they hold."""
+        """The places of the stand-in: their two ends, and the cycles of work that they hold."""
         graph = nx.MultiDiGraph()
         for b, (source, target) in self._ends.items():
             if source in piece and target in piece:
@@ -141,7 +136,7 @@ class TSystem:
     def _require_live(self) -> None:
         """A T-system is live just when it can fire its semiflow. The stand-ins could hide that."""
         marking, due = self._marking.copy(), {m: int(n) for m, n in self._visits.items()}
-        while any(due.values()):
+        for _ in range(_MAX_SWEEPS):
             stuck = True
             for machine, each in self._round.items():
                 times = min(due[machine], *(marking[b] // n for b, n in each.takes.items()))
@@ -149,8 +144,11 @@ class TSystem:
                 marking.update({b: n * times for b, n in each.gives.items()})
                 due[machine] -= times
                 stuck = stuck and not times
+            if not any(due.values()):
+                return
             if stuck:
                 raise refusal("the net is sure to deadlock")
+        raise refusal("its batches repeat too rarely for technique 2 to rule out a deadlock")
 
     def _bulk(self, piece: list[Machine]) -> float:
         """A rough logarithm of the states: each machine multiplies them, and so does its queue."""

@@ -1,6 +1,6 @@
 """State machines that are joined by buffers, and the pieces into which a cut splits them."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import cached_property
@@ -82,13 +82,13 @@ class Machine:
 class StandIn:
     """What replaces a piece in the other subsystems and in the skeleton.
 
-    `rates(scale)` gives the rates of its timed transitions, which come first. `tokens` is added
+    `rates` belongs to its timed transitions, which come first, at scale 1. `tokens` is added
     to the initial marking, once the piece's machines are emptied. New places follow the net's.
     """
 
     machines: Sequence[Machine]
     transitions: Sequence[IndexedTransition]
-    rates: Callable[[float], list[float]]
+    rates: Sequence[float]
     tokens: Mapping[int, int] = field(default_factory=dict)
     new_places: int = 0
 
