@@ -23,6 +23,7 @@ from lpbounds.structure.ranks import colour_refinement
 # No step takes more than this share of the time left, nor, even without a deadline, more than
 # these seconds plus a little for each element of the net.
 _SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
+GRACE_SECONDS = 0.03
 
 _Fact = TypeVar("_Fact")
 
@@ -49,30 +50,32 @@ class Structure:
         """Minimal P-semiflows, smallest first: all if they are few, else some for each place."""
         return self._once(
             "semiflows",
-            lambda: tuple(Invariant.at(self.net.initial, v) for v in self.places.semiflows.vectors),
+            lambda: tuple(
+                Invariant.at(self.net.initial, v) for v in self.place_bounds.semiflows.vectors
+            ),
         )
 
     @property
     def sub_invariants(self) -> tuple[Invariant, ...]:
         """The inequalities weights . m <= total, beyond the flows, that prove place bounds."""
-        return self.places.sub_invariants
+        return self.place_bounds.sub_invariants
 
     @property
     def upper(self) -> tuple[int | float, ...]:
         """A bound on each place, or infinity."""
-        return self.places.upper
+        return self.place_bounds.upper
 
     @property
     def lower(self) -> tuple[int, ...]:
-        return self.places.lower
+        return self.place_bounds.lower
 
     @property
     def dead(self) -> frozenset[int]:
         """Transitions that never fire. All other facts leave them out."""
-        return self.places.dead
+        return self.place_bounds.dead
 
     @property
-    def places(self) -> PlaceBounds:
+    def place_bounds(self) -> PlaceBounds:
         return self._once("places", lambda: bound_places(self.net, self.step_deadline()))
 
     @property
@@ -88,7 +91,8 @@ class Structure:
     @property
     def deadlock(self) -> DeadlockVerdict:
         return self._once(
-            "deadlock", lambda: judge_deadlock(self.net, self.dead, self._box, self.step_deadline())
+            "deadlock",
+            lambda: judge_deadlock(self.net, self.dead, self.reachable_box, self.step_deadline()),
         )
 
     @property
@@ -101,6 +105,7 @@ class Structure:
         return self.ties(balanced).ratios
 
     def ties(self, balanced: frozenset[int]) -> Ties:
+        """The same, with the number of throughputs that stay free."""
         return self._once(
             balanced,
             lambda: tie_throughputs(
@@ -109,19 +114,23 @@ class Structure:
         )
 
     def step_deadline(self) -> Deadline:
+        """The time for one step. Small nets get their answers even when the deadline is past."""
+        if self._deadline.remaining * _SHARE < GRACE_SECONDS:
+            return Deadline(GRACE_SECONDS)
         elements = len(self.net.places) + len(self.net.transitions)
         return self._deadline.share(_SHARE, _SECONDS + _SECONDS_PER_ELEMENT * elements)
 
-    def _find_flows(self) -> tuple[Invariant, ...]:
-        basis = flow_basis(self.places.semiflows, self.step_deadline())
-        return tuple(Invariant.at(self.net.initial, vector) for vector in basis)
-
-    def _box(self) -> Box:
+    def reachable_box(self) -> Box:
+        """A fresh box with all the invariants, for the caller to narrow."""
         box = Box(self.lower, self.upper)
         signed = [flow for flow in self.flows if min(flow.weights.values()) < 0]
         box.require_equal([*self.semiflows, *signed])
         box.require(self.sub_invariants)
         return box
+
+    def _find_flows(self) -> tuple[Invariant, ...]:
+        basis = flow_basis(self.place_bounds.semiflows, self.step_deadline())
+        return tuple(Invariant.at(self.net.initial, vector) for vector in basis)
 
     def _once(self, key: Hashable, prove: Callable[[], _Fact]) -> _Fact:
         """Answers depend on the time left, so two threads must not each find their own."""

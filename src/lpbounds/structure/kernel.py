@@ -37,8 +37,9 @@ def kernel(vectors: Matrix, deadline: Deadline) -> Kernel:
         promised, c = heapq.heappop(queue)
         if not holders[c]:
             continue
-        size, pivot = min((len(weights[k]) + len(rests[k]), k) for k in holders[c])
-        if (cost := size * (len(holders[c]) - 1)) > promised:
+        sizes = {k: len(weights[k]) + len(rests[k]) for k in holders[c]}
+        pivot = _pivot(sizes, [k for k in sizes if rests[k][c] > 0])
+        if (cost := sizes[pivot] * (len(sizes) - 1)) > promised:
             heapq.heappush(queue, (cost, c))
             continue
         pivots[pivot] = c
@@ -53,6 +54,13 @@ def kernel(vectors: Matrix, deadline: Deadline) -> Kernel:
                 heapq.heappush(queue, (0, other))
     basis = {k: primitive(weights[k]) for k, rest in rests.items() if not rest}
     return Kernel(basis, pivots, len(basis) == len(rests))
+
+
+def _pivot(sizes: dict[int, int], rising: list[int]) -> int:
+    """A short vector. One that is alone with its sign is preferred: it keeps weights positive."""
+    sides = rising, sizes.keys() - rising
+    alone = {k for side in sides if len(side) == 1 for k in side}
+    return min(sizes, key=lambda k: (sizes[k] * (1 if k in alone else 3), k))
 
 
 def _clear(weights: Vector, rest: Vector, by_weights: Vector, by_rest: Vector, c: int) -> None:

@@ -29,7 +29,7 @@ class Properties:
         net = self._net = structure.net
         self._drawn = drawn(net)
         if len(structure.dead) + len(self._drawn) == len(net.transitions):
-            self.p_semiflows = structure.places.semiflows
+            self.p_semiflows = structure.place_bounds.semiflows
         else:
             rows = place_rows(net)
             self.p_semiflows = find_semiflows(rows, net.initial, structure.step_deadline())
