@@ -52,7 +52,7 @@ class NetBuilder:
 
     def place(self, name: str, tokens: Quantity = 0, *, capacity: Quantity | None = None) -> Self:
         with blame(_fresh("place", name, self._places)):
-            self._places[name] = Place(to_expression(tokens), _optional(capacity))
+            self._places[name] = Place(to_expression(tokens), _optional(capacity, "capacity"))
         return self
 
     def timed(
@@ -81,7 +81,7 @@ class NetBuilder:
                 raise InputError("give exactly one of rate, mean and delay, or make it immediate.")
             if memory not in ("enabling", "age"):
                 raise unknown_name("memory policy", str(memory), ("enabling", "age"))
-            infinite = servers in (math.inf, "inf", "infinite")
+            infinite = str(servers).strip().lower() in ("inf", "infinite", "infinity")
             self._transitions[name] = replace(
                 _wiring(inputs, outputs, inhibitors, guard, outcomes, independent or {}),
                 rate=_optional(rate, "rate"),
@@ -182,8 +182,10 @@ def _named(role: str, value: object) -> Expr:
         raise InputError(f"{role}: {error}") from None
 
 
-def _optional(value: object, role: str = "value") -> Expr | None:
-    return None if value is None else _named(role, value)
+def _optional(value: object, role: str = "") -> Expr | None:
+    if value is None:
+        return None
+    return _named(role, value) if role else to_expression(value)
 
 
 def _arcs(arcs: Arcs) -> FrozenMap[Expr]:

@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from lpbounds.net.expression import Call, Count, Expr, Number, Range
+from lpbounds.net.expression import COMPARISONS, Call, Count, Expr, Number, Range
 
 Values: TypeAlias = NDArray[np.float64]
 Span: TypeAlias = tuple[Values, Values]
+Box: TypeAlias = Callable[[int], tuple[ArrayLike, ArrayLike]]
 
 _RISING: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -45,6 +46,7 @@ _POINTWISE: dict[str, Callable[..., Any]] = {
     ">=": np.greater_equal,
     "if": lambda test, then, otherwise: np.where(test != 0, then, otherwise),
 }
+_TESTS = frozenset({"and", "or", "not", *COMPARISONS})
 _CHAINED = frozenset({"+", "*", "min", "max", "and", "or"})
 
 
@@ -58,26 +60,13 @@ def evaluate(expr: Expr, tokens: Callable[[int], ArrayLike]) -> Values:
     return np.asarray(float(expr))
 
 
-def enclose(expr: Expr, box: Callable[[int], tuple[ArrayLike, ArrayLike]]) -> Span:
+def enclose(expr: Expr, box: Box) -> Span:
     """Limits of the value while each place p stays within `box(p)`; they may be infinite.
 
-    Rounding is monotone, so plain interval arithmetic encloses the value that `evaluate` gives.
+    Rounding is monotone, so plain interval arithmetic encloses the value that `evaluate` gives,
+    unless that is NaN.
     """
-    if isinstance(expr, Count):
-        least, most = box(expr.place)
-        return np.asarray(least, dtype=float), np.asarray(most, dtype=float)
-    if isinstance(expr, Range):
-        return np.asarray(expr.low), np.asarray(expr.high)
-    if not isinstance(expr, Call):
-        value = evaluate(expr, float)
-        return value, value
-    spans = [enclose(operand, box) for operand in expr.operands]
-    with np.errstate(all="ignore"):
-        low, high = _enclose_call(expr.operator, spans)
-    known = reduce(np.logical_and, [least == most for least, most in spans])
-    value = _apply(expr.operator, [least for least, _ in spans])
-    low, high = np.where(known, value, low), np.where(known, value, high)
-    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
+    return _enclose(expr, box)[0]
 
 
 def truth(span: Span) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
@@ -91,6 +80,50 @@ def _apply(operator: str, operands: list[Values]) -> Values:
     with np.errstate(all="ignore"):
         value = reduce(function, operands) if operator in _CHAINED else function(*operands)
     return np.asarray(value, dtype=float)
+
+
+def _enclose(expr: Expr, box: Box) -> tuple[Span, Any]:
+    """The limits, and where the value may be undefined, as 0 / 0 is."""
+    if isinstance(expr, Count):
+        least, most = box(expr.place)
+        return (np.asarray(least, dtype=float), np.asarray(most, dtype=float)), False
+    if isinstance(expr, Range):
+        return (np.asarray(expr.low), np.asarray(expr.high)), False
+    if not isinstance(expr, Call):
+        value = evaluate(expr, float)
+        return (value, value), False
+    spans, doubts = map(list, zip(*(_enclose(part, box) for part in expr.operands), strict=True))
+    for i in range(1 if expr.operator == "if" else len(spans) if expr.operator in _TESTS else 0):
+        # A test of an undefined value has a result, but the limits do not tell which.
+        spans[i] = _widened(spans[i], doubts[i], doubts[i])
+        doubts[i] = False
+    with np.errstate(all="ignore"):
+        low, high = _enclose_call(expr.operator, spans)
+    undefined = _may_be_undefined(expr.operator, spans)
+    known = reduce(np.logical_and, [least == most for least, most in spans], ~undefined)
+    value = _apply(expr.operator, [least for least, _ in spans])
+    low, high = np.where(known, value, low), np.where(known, value, high)
+    doubt = reduce(np.logical_or, doubts, undefined)
+    return _widened((low, high), np.isnan(low), np.isnan(high)), doubt
+
+
+def _widened(span: Span, below: ArrayLike, above: ArrayLike) -> Span:
+    return np.where(below, -np.inf, span[0]), np.where(above, np.inf, span[1])
+
+
+def _may_be_undefined(operator: str, spans: list[Span]) -> Any:
+    (low, high), (other_low, other_high) = spans[0], spans[-1]
+    match operator:
+        case "/" | "mod":
+            return (other_low <= 0) & (other_high >= 0)
+        case "sqrt":
+            return low < 0
+        case "log":
+            return low <= 0
+        case "^":
+            whole = (other_low == other_high) & (other_low == np.floor(other_low))
+            return ((low < 0) & ~whole) | ((low <= 0) & (high >= 0) & (other_low < 0))
+    return np.False_
 
 
 def _enclose_call(operator: str, spans: list[Span]) -> tuple[Any, Any]:

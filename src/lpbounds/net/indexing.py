@@ -136,7 +136,7 @@ class Indexer:
     def _draw(self, outcomes: tuple[Outcome, ...]) -> list[_Choice]:
         chances = [exact(self.scope.number(each.probability, "probability")) for each in outcomes]
         total = sum(chances)
-        if abs(float(total) - 1) > 1e-9 or min(chances) < 0:
+        if not 1 - 1e-9 <= total <= 1 + 1e-9 or min(chances) < 0:
             shown = ", ".join(f"{float(chance):g}" for chance in chances[:10])
             raise InputError(f"the probabilities of its outputs ({shown}) must sum to 1.")
         return [
@@ -302,7 +302,8 @@ def _checked(role: str, value: Expr) -> Expr:
         low, high = map(float, enclose(value, lambda _: (0, 0)))
     if low < 0:
         raise InputError(f"its {role} must not be negative, but is {low:g}.")
-    if not (high == 0 or RATE_LIMITS[0] <= high <= RATE_LIMITS[1]):
+    switched_off = value == 0 if isinstance(value, Number) else high == 0  # 1e-400 rounds to 0.
+    if not (switched_off or RATE_LIMITS[0] <= high <= RATE_LIMITS[1]):
         raise InputError(f"its {role} must lie from 1e-100 to 1e100, but is {high:g}.")
     return exact(low) if low == high and not isinstance(value, Number) else value
 

@@ -23,6 +23,8 @@ from lpbounds.net.measures import Busy, Linear, Mean, MeanTokens, Measure, Throu
 from lpbounds.net.model import blame, by_alias
 from lpbounds.net.parser import MAX_DEPTH, parse
 
+MAX_COEFFICIENT = 10**300
+
 _CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 
@@ -38,6 +40,7 @@ def read_measures(indexer: Indexer, texts: Sequence[str] | str | None) -> dict[s
     for text in ([texts] if isinstance(texts, str) else texts) or defaults:
         with blame(f"measure {text!r}"):
             measures[text] = reader.read(defaults[text] if text in defaults else parse(text))
+            _check_size(measures[text])
     return measures
 
 
@@ -123,6 +126,12 @@ class _Reader:
         if isinstance(function, Number):
             return _constant(function)
         return Measure(Linear.of(Mean(function)))
+
+
+def _check_size(measure: Measure) -> None:
+    for form in measure.forms():
+        if max(map(abs, (form.constant, *form.terms.values()))) > MAX_COEFFICIENT:
+            raise InputError("its coefficients are too large.")
 
 
 def _constant(value: Number) -> Measure:
