@@ -109,7 +109,7 @@ class GraphBuilder(FileBuilder):
         for key, label in nodes:
             names[key] = label or key
             if uses[names[key]] > 1:
-                names[key] = fresh_name(key if key[:1].isalpha() else f"{label}_{key}", taken)
+                names[key] = fresh_name(f"{label}_{key}" if label else key, taken)
                 renamed.append(names[key])
         if renamed:
             shared = [name for name, count in uses.items() if count > 1]

@@ -124,7 +124,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check_format(number: object) -> None:
-    if isinstance(number, bool) or not isinstance(number, int) or number < 1:
+    if isinstance(number, bool) or not isinstance(number, int | float) or not number >= 1:
         raise InputError(f"'format' must be the number {FORMAT}.")
     if number > FORMAT:
         raise InputError(

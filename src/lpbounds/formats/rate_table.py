@@ -8,6 +8,7 @@ from collections.abc import Collection
 from typing import Any, NamedTuple
 
 from lpbounds.errors import InputError, unknown_name
+from lpbounds.net.expression import Name, leaves
 from lpbounds.net.model import Net, blame, by_alias, to_expression
 
 _SEPARATORS = (",", ";", "\t", "|", " ")
@@ -48,9 +49,13 @@ def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
                     "it has more cells than the table has columns. Head every column, and put "
                     "numbers with decimal commas in quotes."
                 )
-            name, timing = row.cell(names), _timing(row, columns, decimal)
+            name = (
+                row.cell(names) if row.cell(names) in known else " ".join(row.cell(names).split())
+            )
             if name not in known:
                 raise unknown_name("transition", name, known)
+            with blame(f"transition {name!r}"):
+                timing = _timing(row, columns, decimal, net.parameters)
             if timing and timings.setdefault(known[name], timing) != timing:
                 raise InputError(f"transition {name!r} is listed twice, with different values.")
     return timings
@@ -139,13 +144,18 @@ def _is_ambiguous(cell: str) -> bool:
     return re.fullmatch(r"\+?[1-9]\d{0,2}[.,]\d{3}", cell) is not None
 
 
-def _timing(row: _Row, columns: dict[str, int], decimal: str | None) -> dict[str, Any]:
+def _timing(
+    row: _Row, columns: dict[str, int], decimal: str | None, parameters: Collection[str]
+) -> dict[str, Any]:
     timing: dict[str, Any] = {}
     for role, column in columns.items():
         if role == "servers" and row.cell(column).lower() in ("inf", "infinite", "∞"):
             timing[role] = math.inf
         elif row.cell(column):
             timing[role] = to_expression(_with_point(row.cell(column), decimal))
+            names = (leaf.name for leaf in leaves(timing[role]) if isinstance(leaf, Name))
+            if not all(name in parameters for name in names):
+                raise InputError(f"{row.cell(column)!r} is not a number, nor made of parameters.")
     if "rate" in timing and "mean" in timing:
         raise InputError("give a rate or a mean, not both.")
     if set(timing) == {"servers"}:

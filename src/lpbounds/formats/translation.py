@@ -1,10 +1,10 @@
-"""Equivalent nets for formats that lack capacities or random outputs."""
+"""Equivalent nets for formats that lack capacities, random outputs or priority 0."""
 
 from dataclasses import replace
 
 from lpbounds.formats.building import fresh_name
 from lpbounds.formats.usage import random_places
-from lpbounds.net.expression import Expr, Number, Tokens, all_of, call
+from lpbounds.net.expression import Expr, Name, Number, Tokens, all_of, call
 from lpbounds.net.folding import fold
 from lpbounds.net.model import FrozenMap, Net, Outcome, Place, Transition
 
@@ -49,6 +49,14 @@ def without_random_outputs(net: Net) -> Net:
     return replace(net, places=FrozenMap(places), transitions=FrozenMap(transitions))
 
 
+def with_raised_priorities(net: Net) -> Net:
+    raised = {
+        name: replace(t, priority=fold(call("+", t.priority, 1))) if t.immediate else t
+        for name, t in net.transitions.items()
+    }
+    return replace(net, transitions=FrozenMap(raised))
+
+
 def _limited(transition: Transition, place: str, capacity: Expr) -> Transition:
     most = [call("max", *(_possible(each, place) for each in draw)) for draw in transition.draws()]
     taken = call("neg", transition.inputs.get(place, 0))
@@ -57,7 +65,7 @@ def _limited(transition: Transition, place: str, capacity: Expr) -> Transition:
         return transition
     threshold = capacity if gain == 1 else fold(call("+", capacity, call("neg", gain), 1))
     never = isinstance(threshold, Number) and threshold <= 0
-    whole = isinstance(gain, int) and not isinstance(capacity, float)
+    whole = isinstance(gain, int) and isinstance(capacity, int | Name)
     if whole and not never and place not in transition.inhibitors:
         return replace(
             transition, inhibitors=FrozenMap({**transition.inhibitors, place: threshold})

@@ -1,6 +1,7 @@
 """From a net to a file."""
 
 import os
+import re
 from pathlib import Path
 
 from lpbounds.errors import InputError, listing, unknown_name
@@ -32,20 +33,23 @@ def format_of(path: str | os.PathLike[str]) -> str:
 
 def render(net: Net, format: str) -> tuple[str, list[str]]:
     """The text of the file, and notes on what was translated."""
-    from lpbounds.formats.greatspn.writer import write_project
-    from lpbounds.formats.native_writer import write_json, write_toml
-    from lpbounds.formats.pnml.writer import write_pnml
-
     if format.lower() not in WRITABLE:
         raise unknown_name("format", format, WRITABLE)
     notes: list[str] = []
     with blame(f"cannot write {format.upper()}"):
-        match format.lower():
-            case "toml":
-                return write_toml(net), notes
-            case "json":
-                return write_json(net), notes
-            case "pnml":
-                return write_pnml(net), ["Other tools see only the untimed P/T net in this PNML."]
-            case _:
-                return write_project(net, notes), notes
+        text = _write(net, format.lower(), notes)
+        if broken := re.search(r"[\ud800-\udfff].{0,20}", text):
+            raise InputError(f"a name is not valid Unicode, at {broken[0]!r}.")
+    return text, notes
+
+
+def _write(net: Net, format: str, notes: list[str]) -> str:
+    from lpbounds.formats.greatspn.writer import write_project
+    from lpbounds.formats.native_writer import write_json, write_toml
+    from lpbounds.formats.pnml.writer import write_pnml
+
+    if format == "pnpro":
+        return write_project(net, notes)
+    if format == "pnml":
+        notes.append("Other tools see only an untimed P/T net in this PNML.")
+    return {"toml": write_toml, "json": write_json, "pnml": write_pnml}[format](net)

@@ -80,11 +80,10 @@ class _Reader:
 
     def read(self) -> Net:
         transitions = [self._transition(t) for t in range(1, self._transition_count + 1)]
-        # Arcs refer to positions, which are not ids: places and transitions both start at 1.
         builder = GraphBuilder(
             self._source.path.stem,
-            [(f"{p}", line.name) for p, line in enumerate(self._places, 1)],
-            [(f"0{t}", name) for t, (name, _) in enumerate(transitions, 1)],
+            [(f"p{p}", line.name) for p, line in enumerate(self._places, 1)],
+            [(f"t{t}", name) for t, (name, _) in enumerate(transitions, 1)],
         )
         for line in (*self._marks, *self._rates):
             builder.parameter(line.name, None if line.real(1) == _TEMPLATE else line.real(1))
@@ -94,11 +93,11 @@ class _Reader:
         for t, (_, options) in enumerate(transitions, 1):
             for role in ("inputs", "outputs", "inhibitors"):
                 for p, weight in options.pop(role):
-                    ends = (f"0{t}", f"{p}") if role == "outputs" else (f"{p}", f"0{t}")
+                    ends = (f"t{t}", f"p{p}") if role == "outputs" else (f"p{p}", f"t{t}")
                     builder.arc(*ends, weight, inhibitor=role == "inhibitors")
             if rates := options.pop("rates", None):
-                options["rate"] = _load_dependent(rates, builder.arcs(f"0{t}", "inputs"))
-            builder.node(f"0{t}", options)
+                options["rate"] = _load_dependent(rates, builder.arcs(f"t{t}", "inputs"))
+            builder.node(f"t{t}", options)
         return builder.build()
 
     def _transition(self, position: int) -> tuple[str, dict[str, Any]]:

@@ -10,7 +10,11 @@ from lpbounds.formats.greatspn.printing import Printer
 from lpbounds.formats.greatspn.project import ANNOTATIONS, TRUE_NAME
 from lpbounds.formats.layout import positions
 from lpbounds.formats.native_writer import annotation_keys
-from lpbounds.formats.translation import without_capacities, without_random_outputs
+from lpbounds.formats.translation import (
+    with_raised_priorities,
+    without_capacities,
+    without_random_outputs,
+)
 from lpbounds.formats.usage import enabling_degree, random_places, reads_marking
 from lpbounds.formats.xml_tree import xml_name, xml_text
 from lpbounds.net.expression import Expr, call
@@ -62,6 +66,9 @@ def _translated(net: Net, notes: list[str]) -> Net:
             with blame(f"transition {name!r}"):
                 _check_two_steps(name, net.transitions[name], timers, printer)
         net = without_random_outputs(net)
+    if any(t.immediate and t.priority == 0 for t in net.transitions.values()):
+        notes.append("All priorities were raised by 1, for GreatSPN keeps 0 for timed transitions.")
+        net = with_raised_priorities(net)
     return net
 
 
