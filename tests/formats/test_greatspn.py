@@ -80,7 +80,9 @@ def test_general_transitions(tmp_path, text, kind, mean):
     assert (repair.delay.kind, repair.delay.mean, repair.servers) == (kind, mean, 1)
 
 
-@pytest.mark.parametrize("text", ["Pareto[2, 3]", "I[1] + I[2]", "I[1] * x", "3 * Exp[-3 * x]"])
+@pytest.mark.parametrize(
+    "text", ["Pareto[2, 3]", "2.5", "I[1] + I[2]", "I[1] * x", "3 * Exp[-3 * x]"]
+)
 def test_other_densities_are_refused(tmp_path, text):
     with pytest.raises(InputError, match=r"transition 'repair': .*non-exponential"):
         project(tmp_path, (REPAIR, f'delay="{text}" name="repair" type="GEN"'))

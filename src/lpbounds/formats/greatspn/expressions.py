@@ -61,6 +61,10 @@ class Language:
         return {"rate": rate, "servers": 1 if reads_marking(rate) else servers}
 
     def general(self, text: str) -> dict[str, Any]:
+        if re.fullmatch(r"[\w.]+", text):
+            raise InputError(
+                f"its non-exponential time must be a density. For a fixed time, write I[{text}]."
+            )
         delay = densities.read_density(_Parser(text), _DENSITIES, "[]")
         return {
             "delay": {

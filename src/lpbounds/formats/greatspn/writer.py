@@ -17,7 +17,7 @@ from lpbounds.formats.translation import (
 )
 from lpbounds.formats.usage import enabling_degree, random_places, reads_marking
 from lpbounds.formats.xml_tree import xml_name, xml_text
-from lpbounds.net.expression import Expr, call
+from lpbounds.net.expression import Call, Expr, call
 from lpbounds.net.model import FrozenMap, Net, Transition, blame
 
 _SPACING = 6
@@ -125,10 +125,14 @@ def _timing(name: str, t: Transition, printer: Printer, notes: list[str]) -> dic
         return {"type": "GEN", "delay": _density(t, printer)}
     rate = t.rate if t.mean is None else call("/", 1, t.mean)
     assert rate is not None
+    if isinstance(t.mean, int | float) and t.mean:
+        rate = 1 / t.mean
     servers = t.servers if t.inputs else 1
     if servers != 1 and reads_marking(printer.pasted(rate)):
         rate, servers = call("*", rate, _busy_servers(t, printer)), 1
         notes.append(f"The servers of {name!r} became part of its rate, which reads the marking.")
+    elif servers != 1 and isinstance(rate, Call):
+        notes.append(f"GreatSPN's own solvers give {name!r} one server, for its rate is a formula.")
     count = "Infinite" if servers == math.inf else printer.whole(servers, "number of servers")
     return {"type": "EXP", "delay": printer.real(rate), "nservers": count}
 
