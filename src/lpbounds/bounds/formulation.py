@@ -1,5 +1,6 @@
 """`formulate`: the linear program itself, to print, extend and solve."""
 
+import os
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
@@ -13,6 +14,7 @@ from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import Extent
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, unknown_name
+from lpbounds.files import write_whole
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.model import Net
 from lpbounds.net.phases import expand_phases
@@ -43,7 +45,7 @@ def formulate(
     return Formulation(session, full_program(session))
 
 
-def full_program(session: Session) -> Relaxation:
+def full_program(session: Session, *, lean: bool = False) -> Relaxation:
     """Every family of the session's method in one program, with no time limit on the choice."""
     method, atlas = session.options.method, None
     session.check_assumptions()
@@ -55,8 +57,7 @@ def full_program(session: Session) -> Relaxation:
     if not session.facts.immediates_stop:
         session.assumptions.append("time-passes")
     return session.relax(
-        Extent(session.pairs, atlas, session.averages), session.options.families(method)
-    )
+        Extent(session.pairs, atlas, session.averages), session.options.families(method), lean=lean)
 
 
 class Formulation:
@@ -80,25 +81,41 @@ class Formulation:
 
         from lpbounds.lp import pyomo_model
 
-        measures, program = self._session.problem.measures, self._relaxation.program
-        if sense not in _SENSES:
-            raise unknown_name("sense", sense, _SENSES)
-        if objective is None:
-            objective = next((text for text, each in measures.items() if not each.ratios), None)
-        elif objective not in measures:
-            raise unknown_name(
-                "measure", objective, measures, "pass the objective to formulate() too"
-            )
-        elif measures[objective].ratios:
-            raise InputError(f"{objective} is a ratio, so it cannot be a linear objective.")
+        program, objective = self._relaxation.program, self._objective(objective, sense)
         model = pyomo_model.to_pyomo(program, self._session.problem.net.name)
         if objective is not None:
-            form = self._relaxation.variables.of_linears([measures[objective].linear])
+            form = self._relaxation.variables.of_linears(
+                [self._session.problem.measures[objective].linear]
+            )
             model.objective = pyo.Objective(
                 expr=pyomo_model.to_expression(form, model, program),
                 sense=pyo.maximize if sense == "max" else pyo.minimize,
             )
         return model
+
+    def write(
+        self, path: str | os.PathLike[str], objective: str | None = None, sense: str = "max"
+    ) -> list[str]:
+        """Write the program as an .lp or .mps file, with the objective chosen as in `to_pyomo`.
+
+        Returns what its user should know, such as assumptions; the file says the same.
+        """
+        from lpbounds.lp import lp_file
+
+        session, form = self._session, lp_file.format_of(os.fspath(path))
+        objective = self._objective(objective, sense)
+        if objective is None:
+            raise InputError("a ratio cannot be a linear objective. Choose another measure.")
+        cost = self._relaxation.variables.of_linears([session.problem.measures[objective].linear])
+        notes = [*session.notes, *(f"Assumed: {name}." for name in session.assumptions)]
+        remarks = [
+            f"{session.problem.net.name}: {sense} {objective}, by method {session.options.method}",
+            *notes,
+            *(f"Region {name}: {', '.join(places)}" for name, places in self.regions.items()),
+        ]
+        text, advice = lp_file.render(self._relaxation.program, cost, sense, form, remarks)
+        write_whole(path, text)
+        return [*notes, *advice]
 
     def solve(self, model: Any = None, *, time: float = float("inf")) -> Bounds:
         """Certified bounds of every measure, from this program or from its edited Pyomo model.
@@ -120,6 +137,20 @@ class Formulation:
             maxlen=0,
         )
         return session.result(session.options.method)
+
+    def _objective(self, objective: str | None, sense: str) -> str | None:
+        measures = self._session.problem.measures
+        if sense not in _SENSES:
+            raise unknown_name("sense", sense, _SENSES)
+        if objective is None:
+            objective = next((text for text, each in measures.items() if not each.ratios), None)
+        elif objective not in measures:
+            raise unknown_name(
+                "measure", objective, measures, "pass the objective to formulate() too"
+            )
+        elif measures[objective].ratios:
+            raise InputError(f"{objective} is a ratio, so it cannot be a linear objective.")
+        return objective
 
     def _edited(self, session: Session, model: Any) -> Solver:
         from lpbounds.lp.forms import Forms
