@@ -4,6 +4,7 @@ import json
 import math
 import subprocess
 import sys
+from decimal import Decimal
 from fractions import Fraction
 from pathlib import Path
 
@@ -15,7 +16,7 @@ from lpbounds.cli.main import main
 from lpbounds.deadline import Deadline, OutOfTime
 from lpbounds.net.measures import MeanTokens, Throughput
 from lpbounds.net.problem import pose
-from lpbounds.solvers.product_form import loads
+from lpbounds.solvers.product_form import loads, parts, rewards
 from tests.product_form.builders import philosophers, prove, queue, ring, stored
 from tests.shared_material import SHARED, needs_shared
 
@@ -197,3 +198,19 @@ def test_the_reference_nets():
         assert result.details["blocks"] == reference["blocks"]
         assert result.details["deficiency"] == reference["deficiency"]
         assert prove(net).stable
+
+
+def test_intervals_hold_when_sums_are_cut_early(monkeypatch):
+    measures = ["tokens(B3)", "throughput(TB4)", "mean(#B3 * #A2)", "probability(#B2 > 2 * #B6)"]
+    net = stored("pf_two_nets_composed")
+    tight = prove(net, measures).intervals
+    for module in (parts, rewards):
+        monkeypatch.setattr(module, "TOLERANCES", (Decimal(1),))
+    for atom, (low, high) in prove(net, measures).intervals.items():
+        assert low <= tight[atom][0] <= tight[atom][1] <= high
+        assert high - low > 1e-6
+
+
+def test_bound_closes_its_interval_with_the_product_form():
+    interval = lpbounds.bound(stored("pf_two_nets_composed"), "tokens(B2)")["tokens(B2)"]
+    assert (interval.lower, interval.upper) == pytest.approx((1.449038188,) * 2, abs=1e-9)
