@@ -57,7 +57,8 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
     if not session.facts.immediates_stop:
         session.assumptions.append("time-passes")
     return session.relax(
-        Extent(session.pairs, atlas, session.averages), session.options.families(method), lean=lean)
+        Extent(session.pairs, atlas, session.averages), session.options.families(method), lean=lean
+    )
 
 
 class Formulation:

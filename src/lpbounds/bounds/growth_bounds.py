@@ -1,5 +1,6 @@
 """The growth bounds as tasks: the plain bound first, then tilted regions that grow."""
 
+import math
 import time
 from collections.abc import Generator, Sequence
 
@@ -15,11 +16,11 @@ from lpbounds.regions.selection import Selector, effort
 
 _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
-_TILT_STEP = 1.4
-_GROWTH = 8.0
-_MOST_EFFORT = 1.2e6
+_TILT_STEP = 1.25
+_GROWTH = 12.0
+_MOST_EFFORT = 8e5
 # Effort that one thread solves in a second, roughly.
-_EFFORT_PER_SECOND = 12_000
+_EFFORT_PER_SECOND = 20_000
 
 
 def wanted_groups(session: Session) -> list[Counters]:
@@ -48,8 +49,8 @@ def tilted_growth(
     low, high = (
         side / counters.visits[counters.transitions[0]] for side in session.ledger.interval(goal)
     )
-    speed = min(max(1.2 * low, 0.3 * high), (low + high) / 2)
-    if not 0 < speed < float("inf") or effort(chains) > _EFFORT_PER_SECOND * deadline.remaining:
+    speed = min(max(1.15 * low, 0.3 * high), (low + high) / 2)
+    if not 0 < speed < math.inf or effort(chains) > _EFFORT_PER_SECOND * deadline.remaining:
         return
     while True:
         regions = TiltedRegions(counters, chains)
@@ -59,7 +60,7 @@ def tilted_growth(
             moved = False
             while seconds < deadline.remaining / 60:
                 other, _ = yield from _newton(
-                    session, counters, regions, tilt * step, best.estimate or speed
+                    session, counters, regions, tilt * step, best.speed or speed
                 )
                 if other.speed <= best.speed * (1 + _CLOSE_ENOUGH / 2):
                     break
@@ -79,24 +80,30 @@ def tilted_growth(
         wider = selector.refined(regions.chains, size, deadline, scores, growth)
         if {chain.region for chain in wider} == {chain.region for chain in regions.chains}:
             return
-        chains, speed, tilt = wider, best.estimate * 1.01, tilt / 1.15
+        chains, speed, tilt = wider, best.speed * 1.01, tilt / 1.15
 
 
 def _newton(
     session: Session, counters: Counters, regions: TiltedRegions, tilt: float, speed: float
 ) -> Generator[bool | None, None, tuple[Trial, float]]:
     """Approach the bound for one tilt. Returns the best trial, and the seconds that one takes."""
-    trials, seconds = [], 0.0
+    trials: list[Trial] = []
+    seconds, too_fast = 0.0, math.inf
     for _ in range(_NEWTON_STEPS):
         session.deadline.check()
         started = time.monotonic()
-        trial = regions.attempt(tilt, speed, session.deadline)
+        trials.append(trial := regions.attempt(tilt, speed, session.deadline))
         seconds = time.monotonic() - started
-        trials.append(trial)
         yield _offer(session, counters, regions.transitions, trial.speed, "tilted growth") or None
-        if not trial.estimate > 0 or trial.speed >= trial.estimate * (1 - _CLOSE_ENOUGH):
+        # Newton's estimate errs on the high side, where an attempt proves nothing.
+        too_fast = min(too_fast, trial.estimate, speed if trial.speed < speed else math.inf)
+        proved = max(each.speed for each in trials)
+        if proved >= too_fast * (1 - _CLOSE_ENOUGH):
             break
-        speed = trial.estimate * (1 - _CLOSE_ENOUGH / 2)
+        if proved:
+            speed = too_fast - (too_fast - proved) * (0.2 if trial.speed >= speed else 0.4)
+        else:
+            speed = too_fast * (1 - 0.01 * 2 ** len(trials))
     return max(trials, key=lambda trial: trial.speed), max(seconds, 1e-3)
 
 

@@ -28,7 +28,7 @@ DEFAULT_REGION_STATES = 200
 _NAMED_REGION_STATES = 20_000
 _MOST_REGION_STATES = 12_000
 # Keeps one program within about half a gigabyte.
-MOST_EFFORT = 1.5e6
+MOST_EFFORT = 8e5
 _GROWTH = 4.0
 _PIECE_CORE, _PIECE = 12, 22
 # On a net this small, Liu's rows cost little beside the regions.

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Collection
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from lpbounds.bounds.ledger import Ledger
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
 # Pairs of a place and a transition that get moment variables before their range is limited.
 ALL_PAIRS = 6000
 _PAIRS_PER_ARC = 4
+_IMPLYING = ("cycle_population", "place_bounds", "sample_path", "flow_balance", "second_moment")
 
 
 class Session:
@@ -63,8 +65,10 @@ class Session:
     def allows(self, technique: str) -> bool:
         return technique not in self.options.without
 
-    def relax(self, extent: Extent, families: Collection[str]) -> Relaxation:
-        relaxation = relax(self.facts, extent, families)
+    def relax(self, extent: Extent, families: Collection[str], *, lean: bool = True) -> Relaxation:
+        # With a family switched off, the rows that a lean program omits may no longer be implied.
+        lean = lean and self.options.without.isdisjoint(_IMPLYING)
+        relaxation = relax(self.facts, replace(extent, lean=lean), families)
         self.left_out.update(relaxation.left_out)
         return relaxation
 

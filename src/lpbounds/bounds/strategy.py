@@ -86,7 +86,7 @@ def _auto(session: Session, scheduler: Scheduler) -> Task:
         for group, tilt in tilts:
             if tilt or len(group.links) >= 8:
                 task = growth_bounds.tilted_growth(
-                    session, selector, group, seeds, 0.6 * (tilt or 1)
+                    session, selector, group, seeds, 0.42 * (tilt or 1)
                 )
                 scheduler.add("tilted", task, weight=3)
     if seeds:

@@ -16,8 +16,9 @@ from lpbounds.lp.forms import Forms
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.measures import Linear
 
-# Above this many rows, a cold interior-point solve beats a warm simplex one for few objectives.
-_SIMPLEX_ROWS = 2500
+# Above these sizes the interior-point method wins, although it cannot start warm.
+_MOMENT_SIMPLEX_ROWS = 20_000
+_REGION_SIMPLEX_ROWS = 1500
 _RATIO_STEPS = 12
 
 
@@ -33,13 +34,14 @@ def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Sol
         from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
 
         program = from_pyomo(to_pyomo(program, session.problem.net.name), program)
-    regional = relaxation.variables.extent.atlas is not None
-    rows = _SIMPLEX_ROWS * (1 if regional else 4) * (2 if objectives > 4 else 1)
-    # Duals from the interior of a face are never exactly zero, as columns without limits need.
-    interior = program.height > rows and bool(
-        np.isfinite(program.limit).all() or program.height > 4 * rows
-    )
-    return Solver(program, interior=interior)
+    if relaxation.variables.extent.atlas is None:
+        rows = _MOMENT_SIMPLEX_ROWS
+    else:
+        rows = _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1)
+    # Interior duals are never exactly zero, as columns without limits need them to be.
+    if np.isinf(program.limit).any():
+        rows *= 4
+    return Solver(program, interior=program.height > rows)
 
 
 def tighten(

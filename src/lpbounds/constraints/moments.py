@@ -30,7 +30,8 @@ class View:
 class Moments:
     """Variables for the pairs (`p[k]`, `t[k]`): all pairs on a small net, near ones on a large.
 
-    `least` and `most` limit the marking of p while t is enabled.
+    `least` and `most` limit the marking of p while t is enabled. In a lean program, only
+    `leading` places and `own` pairs need rows about their bounds and products.
     """
 
     def __init__(self, variables: "Variables") -> None:
@@ -43,20 +44,36 @@ class Moments:
         self.most: Floats = facts.upper[p]
         at = self.find(facts.thresholds.p, facts.thresholds.t)
         self.least[at], self.most[at] = facts.thresholds.least, facts.thresholds.most
-        self.while_enabled = columns.add_where(
-            facts.timed[t],
-            "while_enabled",
-            times(facts.upper[p], variables.enabled_limit[t]),
-            *self.names,
+        leader, slope, offset = np.array(facts.twins, dtype=float).reshape(-1, 3).T
+        places = np.arange(len(leader))
+        self.leading: Mask = (leader == places) | (not variables.extent.lean)
+        stand_in = self.find(leader.astype(int)[p], t)
+        self.own: Mask = self.leading[p] | (stand_in < 0)
+
+        def completed(own_forms: Forms, mass: Forms) -> Forms:
+            derived = own_forms[stand_in] * slope[p] + mass[t] * offset[p]
+            return own_forms + derived * ~self.own
+
+        self.while_enabled = completed(
+            columns.add_where(
+                facts.timed[t] & self.own,
+                "while_enabled",
+                times(facts.upper[p], variables.enabled_limit[t]),
+                *self.names,
+            ),
+            variables.enabled,
         )
-        own_flux = columns.add_where(
-            ~facts.plain[t],
-            "at_firing",
-            times(facts.upper[p], variables.throughput_limit[t]),
-            *self.names,
-            typical=facts.typical_throughput[t],
+        self.at_firing = completed(
+            columns.add_where(
+                ~facts.plain[t] & self.own,
+                "at_firing",
+                times(facts.upper[p], variables.throughput_limit[t]),
+                *self.names,
+                typical=facts.typical_throughput[t],
+            ),
+            variables.throughput * ~facts.plain,
         )
-        self.at_firing = own_flux + self.while_enabled * np.where(facts.plain, facts.rate_low, 0)[t]
+        self.at_firing += self.while_enabled * np.where(facts.plain, facts.rate_low, 0)[t]
         self.views = (
             View("enabled", facts.timed, variables.enabled, self.while_enabled),
             View("firing", facts.live & ~facts.plain, variables.throughput, self.at_firing),

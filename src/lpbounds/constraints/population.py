@@ -21,7 +21,7 @@ def place_bounds(v: Variables) -> Iterator[Rows]:
         return
     m = v.moments
     lower, upper = f.lower[m.p], f.upper[m.p]
-    raised, bounded = lower > 0, np.isfinite(upper)
+    raised, bounded = m.own & (lower > 0), m.own & np.isfinite(upper)
     for view in m.views:
         mass, present = view.mass[m.t], view.present[m.t]
         yield (
@@ -42,9 +42,13 @@ def cycle_population(v: Variables) -> Iterator[Rows]:
     yield _weighted_tokens(v, flows).equals(total).named(v.facts.invariant_names(flows))
     if v.extent.pairs:
         sets = _SetsByTransition.of(v, flows)
+        # A lean program has already put in what a flow of two places says.
+        useful = (sets.members > 2) | (sets.members_among(v.moments.own) == sets.members)
         for view in v.moments.views:
             rows = sets.weigh(view.tokens).equals(view.mass[sets.t] * sets.total)
-            yield rows.where(sets.complete & view.present[sets.t]).named(*sets.names, view.name)
+            yield rows.where(useful & sets.complete & view.present[sets.t]).named(
+                *sets.names, view.name
+            )
 
 
 def reachable_marking(v: Variables) -> Iterator[Rows]:
@@ -84,7 +88,7 @@ def sample_path(v: Variables) -> Iterator[Rows]:
     if not v.extent.pairs:
         return
     m = v.moments
-    yield (m.while_enabled <= v.tokens[m.p]).where(f.timed[m.t]).named(*m.names)
+    yield (m.while_enabled <= v.tokens[m.p]).where(f.timed[m.t] & m.own).named(*m.names)
     needs, limits = m.least > f.lower[m.p], m.most < f.upper[m.p]
     for view in m.views:
         mass, present = view.mass[m.t], view.present[m.t]
@@ -131,6 +135,9 @@ class _SetsByTransition(NamedTuple):
             pair,
             weight[term],
         )
+
+    def members_among(self, chosen_pairs: Mask) -> Floats:
+        return sums(self.term_entry, chosen_pairs[self.term_pair], len(self.t))
 
     def weigh(self, by_pair: Forms) -> Forms:
         return (by_pair[self.term_pair] * self.term_weight).summed_by(self.term_entry, len(self.t))

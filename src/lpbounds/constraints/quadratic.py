@@ -117,6 +117,7 @@ def _product_drift(v: Variables, *, diagonal: bool) -> tuple[Ints, Ints, Forms, 
     t, changed, change = f.incidence
     pair, entry = matches(m.t, t)
     wanted = f.regular[m.p[pair]] & ((m.p[pair] == changed[entry]) == diagonal)
+    wanted &= m.leading[m.p[pair]] & m.leading[changed[entry]]
     pair, entry = pair[wanted], entry[wanted]
     seen, changed_here = m.p[pair], changed[entry]
     keys = np.minimum(seen, changed_here) * count + np.maximum(seen, changed_here)

@@ -42,13 +42,15 @@ class Extent:
     """How much a program covers.
 
     `pairs` caps the (place, transition) pairs that get moment variables; with 0 there are none.
-    `known` holds intervals that are proved already.
+    If `lean`, a place that moves in step with another gets no variables and rows that the other's
+    imply. `known` holds intervals that are proved already.
     """
 
     pairs: int = 0
     atlas: Atlas | None = None
     averages: Sequence[Mean] = ()
     known: Mapping[Atom, tuple[float, float]] = field(default_factory=dict)
+    lean: bool = False
 
 
 class Variables:

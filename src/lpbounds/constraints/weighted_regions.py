@@ -4,6 +4,7 @@ A lumped state cannot tell 5 tokens from 500, and so cannot see that a long queu
 drain. For each lumped place q, a second layer holds E[#q; local state], which can.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -13,7 +14,9 @@ from lpbounds.constraints.region_layer import Layer
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Forms, Label, Rows
 from lpbounds.regions.atlas import Atlas
+from lpbounds.regions.facts import Facts
 from lpbounds.regions.selection import weighting_places
+from lpbounds.structure import Invariant
 
 
 def region_moment(v: Variables) -> Iterator[Rows]:
@@ -58,7 +61,12 @@ def _marking_limits(a: Atlas, q: int) -> tuple[Floats, Floats]:
     """The least and greatest marking of place q in each local state."""
     state, p, least, most = a.cells
     low, high = np.full(a.size, a.facts.lower[q]), np.full(a.size, a.facts.upper[q])
-    low[state[p == q]], high[state[p == q]] = least[p == q], most[p == q]
+    leader, slope, offset = np.array(a.facts.twins, dtype=float).reshape(-1, 3).T
+    slope[q], offset[q] = 1, 0
+    kin = (p == q) | ((leader[p] == q) & (np.abs(slope[p]) == 1))
+    ends = [(side - offset[p])[kin] * slope[p[kin]] for side in (least, most)]
+    np.maximum.at(low, state[kin], np.minimum(*ends))
+    np.minimum.at(high, state[kin], np.maximum(*ends))
     return low, high
 
 
@@ -136,7 +144,8 @@ def _balance(v: Variables, q: int, layer: Layer) -> Iterator[Rows]:
 def _flows(v: Variables, layers: dict[int, Layer]) -> Iterator[Rows]:
     """In each local state and firing, the weighted places make up the rest of each P-flow."""
     f, a, plain = v.facts, v.regions.atlas, v.regions
-    flows = [flow for flow in f.structure.flows if flow.weights.keys() & layers.keys()]
+    flows = [_over_leaders(f, flow) for flow in f.structure.flows]
+    flows = [flow for flow in flows if flow.weights.keys() & layers.keys()]
     for flow, name in zip(flows, f.invariant_names(flows), strict=True):
         least = most = np.full(a.size, float(flow.total))
         share, flux = Forms.zeros(a.size), Forms.zeros(len(a.source))
@@ -155,3 +164,15 @@ def _flows(v: Variables, layers: dict[int, Layer]) -> Iterator[Rows]:
             yield rows.named("flow", name, *labels, "min")
             rows = (weighted <= base * high).where(kept & (low != high) & np.isfinite(high))
             yield rows.named("flow", name, *labels, "max")
+
+
+def _over_leaders(f: Facts, flow: Invariant) -> Invariant:
+    """The flow with each place replaced by its leading twin, where whole weights allow that."""
+    weights, total = Counter[int](), flow.total
+    for p, weight in flow.weights.items():
+        leader, slope, offset = f.twins[p]
+        if not isinstance(slope, int):
+            leader, slope, offset = p, 1, 0
+        weights[leader] += weight * slope
+        total -= weight * int(offset)
+    return Invariant({p: weight for p, weight in weights.items() if weight}, total)

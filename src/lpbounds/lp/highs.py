@@ -39,10 +39,12 @@ class Highs:
     def __init__(self, program: Program, *, interior: bool = False) -> None:
         self._program = program
         self._interior = interior
-        variable = (program.column != ONE) & (program.value != 0)
+        # What rounding leaves of terms that cancel must not be scaled up into a row.
+        value = np.where(np.abs(program.value) > 1e-15 * program.magnitude, program.value, 0)
+        variable = (program.column != ONE) & (value != 0)
         self._used = np.flatnonzero(sums(program.column, variable, program.width))
         self._column_scale = _power_of_two(program.scale)
-        scaled = program.value * self._column_scale[program.column]
+        scaled = value * self._column_scale[program.column]
         largest = np.zeros(program.height)
         np.maximum.at(largest, program.row, np.abs(scaled))
         self._row_scale = 1 / _power_of_two(largest)
@@ -51,7 +53,7 @@ class Highs:
         self._lower = np.where(program.sense < 0, -np.inf, side)
         self._upper = np.where(program.sense > 0, np.inf, side)
         self._highs = highspy._Highs()  # Its subclass prints a banner before it can be silenced.
-        self._set(output_flag=False, small_matrix_value=1e-12)
+        self._set(output_flag=False, small_matrix_value=1e-12, parallel="off")
         self._load(scaled, variable & (np.abs(scaled) > _SMALLEST_ENTRY))
 
     def minimise(self, objective: Forms, deadline: Deadline) -> Proposal:
@@ -130,9 +132,12 @@ class Highs:
 
     def _run(self, deadline: Deadline) -> Outcome:
         if self._interior:
-            self._set(run_crossover="off")
+            # Without presolve, a run that the time limit stops still leaves usable duals.
+            self._set(run_crossover="off", presolve="off", ipm_optimality_tolerance=1e-6)
             # hipo comes with highspy-extras, which some platforms lack.
-            if self._highs.setOptionValue("solver", "hipo") != highspy.HighsStatus.kOk:
+            if self._highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk:
+                self._set(hipo_system="augmented", hipo_ordering="amd")
+            else:
                 self._set(solver="ipx")
             return self._attempt(deadline)
         # After a change of objective the old basis is still primal feasible.

@@ -19,7 +19,7 @@ from lpbounds.structure import Invariant
 _UNIT_STATES = 300
 # A place that never holds more tokens than this is never lumped.
 _FEW_TOKENS = 4
-_FIRST_CEILING = 2
+_FIRST_CEILING = 1
 _MOST_LAYERS = 40
 _MOST_TWINS = 4
 _EXTENSIONS_PER_REGION = 2
@@ -31,9 +31,9 @@ DETAIL = -1
 
 
 def weighting_places(facts: Facts, regions: Iterable[Region]) -> list[int]:
-    """The lumped places, each of which gets a weighted layer, unless there are too many."""
+    """The lumped places that get a weighted layer: one of each set of twins, or none if many."""
     lumped = {p for r in regions for p, c in zip(r.places, r.ceilings, strict=True) if c < math.inf}
-    places = sorted(p for p in lumped if facts.regular[p])
+    places = sorted({facts.twins[p][0] for p in lumped if facts.regular[p]})
     return places if len(places) <= _MOST_LAYERS else []
 
 
@@ -46,7 +46,7 @@ def effort(chains: Sequence[LocalChain]) -> float:
 
 
 def _effort(chain: LocalChain) -> float:
-    return float((chain.size + len(chain.graph.source)) * (1 + chain.size / 200) ** 0.7)
+    return float((chain.size + len(chain.graph.source)) * (1 + chain.size / 20) ** 0.62)
 
 
 class Selector:
@@ -82,7 +82,6 @@ class Selector:
             (bare, first),
             (wide, _FIRST_CEILING),
             (bare, _FIRST_CEILING),
-            (bare, 1),
         ]
         regions = dict.fromkeys(self.region(*plan) for plan in plans)
         return self._first_that_fits(regions, most_states, deadline)
@@ -113,6 +112,8 @@ class Selector:
         growth: float = math.inf,
     ) -> list[LocalChain]:
         """Widen the borders with the best scores, until the effort has grown by `growth`."""
+        if finer := self._all_finer(chains, most_states, deadline):
+            return finer
         candidates: dict[Region, tuple[LocalChain, float]] = {}
         for chain in chains:
             for wider, score in self._extensions(chain, most_states, deadline, scores):
@@ -215,6 +216,16 @@ class Selector:
                 found[wider.region] = (wider, worth + found.get(wider.region, (wider, 0.0))[1])
         best = sorted(found.values(), key=lambda pair: (-pair[1] / pair[0].size, self.key(pair[0])))
         return best[:_EXTENSIONS_PER_REGION]
+
+    def _all_finer(
+        self, chains: Sequence[LocalChain], most_states: int, deadline: Deadline
+    ) -> list[LocalChain]:
+        """Leave the first ceiling everywhere at once, as overlaps agree only on common detail."""
+        if min((min(chain.region.ceilings) for chain in chains), default=0) != _FIRST_CEILING:
+            return []
+        regions = (self.region(c.region.places, 2 * min(c.region.ceilings)) for c in chains)
+        finer = [self.explorer.chain(region, most_states, deadline) for region in regions]
+        return self.maximal(filter(None, finer)) if all(finer) else []
 
     def _finer(self, region: Region) -> Iterator[Region]:
         if not any(map(self._crowded, region.places)):
