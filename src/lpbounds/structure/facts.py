@@ -2,11 +2,12 @@
 
 import threading
 from collections.abc import Callable, Hashable, Mapping
+from dataclasses import fields
 from fractions import Fraction
 from typing import Any, TypeVar, cast
 
 from lpbounds.deadline import Deadline
-from lpbounds.net.indexed import IndexedNet
+from lpbounds.net.indexed import IndexedNet, IndexedTransition
 from lpbounds.structure.box import Box
 from lpbounds.structure.conflicts import (
     Route,
@@ -24,6 +25,7 @@ from lpbounds.structure.ranks import colour_refinement
 # these seconds plus a little for each element of the net.
 _SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
 GRACE_SECONDS = 0.03
+_RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock")
 
 _Fact = TypeVar("_Fact")
 
@@ -113,6 +115,13 @@ class Structure:
             ),
         )
 
+    def carried_to(self, net: IndexedNet, deadline: Deadline) -> "Structure":
+        """The structure of another net. If only rates differ, it keeps what no rate can change."""
+        other = Structure(net, deadline)
+        if _untimed(net) == _untimed(self.net):
+            other._known = {key: self._known[key] for key in _RATE_FREE if key in self._known}
+        return other
+
     def step_deadline(self) -> Deadline:
         """The time for one step. Small nets get their answers even when the deadline is past."""
         if self._deadline.remaining * _SHARE < GRACE_SECONDS:
@@ -139,3 +148,9 @@ class Structure:
                 if key not in self._known:
                     self._known[key] = prove()
         return cast("_Fact", self._known[key])
+
+
+def _untimed(net: IndexedNet) -> tuple[Any, ...]:
+    """All that decides what can fire. The guard holds the rule that a rate of zero disables."""
+    kept = [each.name for each in fields(IndexedTransition) if each.name not in ("rate", "delay")]
+    return net.initial, [[getattr(t, name) for name in kept] for t in net.transitions]

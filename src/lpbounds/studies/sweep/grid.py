@@ -1,0 +1,144 @@
+"""The points of a sweep, and the net at each."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fractions import Fraction
+from itertools import product
+from typing import NamedTuple, TypeAlias
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats.timing import with_timing
+from lpbounds.formats.usage import parameters_behind, reads_marking
+from lpbounds.net.expression import Expr, Number, Range, to_text
+from lpbounds.net.folding import exact
+from lpbounds.net.model import FrozenMap, Net, Quantity, blame, to_expression
+
+MAX_POINTS = 100_000
+
+# As JSON holds it: a number, a range of two, or an expression.
+Value: TypeAlias = float | list[float] | str
+Axes: TypeAlias = Mapping[str, str | Iterable[Quantity]]
+
+
+class Scenario(NamedTuple):
+    values: dict[str, Value]
+    label: str = ""
+
+
+def grid(net: Net, vary: Axes, rows: Sequence[Scenario]) -> list[Scenario]:
+    """Every row with every combination of the varied values. The last name changes fastest."""
+    axes = {}
+    for name, values in vary.items():
+        check_name(net, name)
+        if rows and name in rows[0].values:
+            raise InputError(f"{name!r} is both varied and in the scenarios. Keep one.")
+        with blame(f"the values of {name!r}"):
+            axes[name] = _axis(values)
+    if not axes and not rows:
+        raise InputError("there is nothing to sweep. Give --vary NAME=VALUES or --scenarios CSV.")
+    rows = rows or [Scenario({})]
+    if (count := len(rows) * math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise InputError(f"the sweep has {count:,} points; the most is {MAX_POINTS:,}.")
+    return [
+        Scenario({**row.values, **dict(zip(axes, values, strict=True))}, row.label)
+        for row in rows
+        for values in product(*axes.values())
+    ]
+
+
+def variable_names(net: Net) -> dict[str, None]:
+    return dict.fromkeys([*net.parameters, *net.transitions, *net.places])
+
+
+def check_name(net: Net, name: str) -> None:
+    """A name means a parameter, or else the rate of a transition or the marking of a place."""
+    if name in net.parameters:
+        return
+    if name not in net.transitions and name not in net.places:
+        raise unknown_name("parameter, transition or place", str(name), variable_names(net))
+    if name in net.transitions and name in net.places:
+        raise InputError(f"{name!r} is both a place and a transition. Vary a parameter instead.")
+    if transition := net.transitions.get(name):
+        timing = [transition.rate, transition.mean]
+        timing += [net.parameters.get(each) for each in parameters_behind(net, timing)]
+        if transition.immediate or transition.delay or any(map(reads_marking, timing)):
+            raise InputError(
+                f"transition {name!r} has no constant rate to vary. Vary a parameter instead."
+            )
+
+
+def net_at(net: Net, values: Mapping[str, Value]) -> Net:
+    net = net.with_parameters({name: values[name] for name in values if name in net.parameters})
+    others = {name: values[name] for name in values if name not in net.parameters}
+    places = {
+        name: replace(place, tokens=to_expression(others.pop(name))) if name in others else place
+        for name, place in net.places.items()
+    }
+    timings = {name: {"rate": rate} for name, rate in others.items()}
+    return with_timing(replace(net, places=FrozenMap(places)), None, timings)
+
+
+def own_value(net: Net, name: str) -> Value:
+    """What the model itself gives the name."""
+    if name in net.parameters:
+        found = net.parameters[name]
+    elif name in net.places:
+        found = net.places[name].tokens
+    else:
+        found = net.transitions[name].rate
+    if found is None:
+        raise InputError(f"{name!r} needs a value.")
+    return _plain(found)
+
+
+def to_value(quantity: object) -> Value:
+    return _plain(to_expression(quantity))
+
+
+def value_text(value: Value) -> str:
+    return f"[{value[0]}, {value[1]}]" if isinstance(value, list) else str(value)
+
+
+def _plain(expr: Expr) -> Value:
+    if isinstance(expr, Range):
+        return [_number(expr.low), _number(expr.high)]
+    return _number(expr) if isinstance(expr, Number) else to_text(expr)
+
+
+def _number(number: Number) -> float:
+    return int(number) if number == int(number) and -1e15 < number < 1e15 else float(number)
+
+
+def _axis(values: str | Iterable[Quantity]) -> list[Value]:
+    if isinstance(values, str):
+        values = _steps(values) if ":" in values else _items(values)
+    if not isinstance(values, Iterable):
+        raise InputError("give a list, or a text such as '0.5:2:16'.")
+    if axis := [to_value(each) for each in values]:
+        return axis
+    raise InputError("there are none.")
+
+
+def _steps(text: str) -> list[float]:
+    """Computed in fractions, so that 0.1:0.5:5 gives 0.3 and not 0.30000000000000004."""
+    try:
+        first, last, points = text.split(":")
+        start, stop, count = exact(float(first)), exact(float(last)), int(points)
+    except (ValueError, OverflowError):
+        raise InputError(f"{text!r} is not START:STOP:POINTS, such as 0.5:2:16.") from None
+    if not 1 + (start != stop) <= count <= MAX_POINTS:
+        raise InputError(f"{text!r} needs from 2 to {MAX_POINTS:,} points, not {count}.")
+    return [float(start + (stop - start) * Fraction(k, count - 1 or 1)) for k in range(count)]
+
+
+def _items(text: str) -> list[str]:
+    """The parts between the commas that no bracket encloses."""
+    items, depth = [""], 0
+    for character in text:
+        depth += (character in "([") - (character in ")]")
+        if character == "," and not depth:
+            items.append("")
+        else:
+            items[-1] += character
+    return [item for item in items if item.strip()]

@@ -1,0 +1,114 @@
+"""Scenarios: a table with a column for each parameter, and a row for each point."""
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from typing import TypeAlias
+
+from lpbounds.errors import InputError, listing
+from lpbounds.formats.rate_table import _SEPARATORS, _decimal_mark, _Row, _rows, _with_point
+from lpbounds.formats.source import read_source
+from lpbounds.net.expression import Name, leaves
+from lpbounds.net.model import Net, Quantity, blame, to_expression
+from lpbounds.studies.sweep.grid import Scenario, check_name, own_value, to_value, variable_names
+
+Scenarios: TypeAlias = str | os.PathLike[str] | Iterable[Mapping[str, Quantity]]
+
+_LABELS = ("scenario", "name", "label", "case")
+
+
+def read_scenarios(net: Net, source: Scenarios) -> list[Scenario]:
+    """From a CSV file, a data frame or mappings. A value left out is the model's own."""
+    if isinstance(source, str | os.PathLike):
+        with blame(os.fsdecode(source)):
+            return _scenarios(net, _read_table(net, read_source(source).text))
+    rows = source.to_dict("records") if hasattr(source, "columns") else list(source)  # type: ignore[attr-defined]
+    if not all(isinstance(row, Mapping) for row in rows):
+        raise InputError("scenarios are a CSV file, or a list of mappings such as {'mu': 2}.")
+    return _scenarios(net, {f"scenario {k}": row for k, row in enumerate(rows, 1)})
+
+
+def _scenarios(net: Net, rows: Mapping[str, Mapping[str, Quantity | None]]) -> list[Scenario]:
+    known, headings = variable_names(net), dict.fromkeys(k for row in rows.values() for k in row)
+    labels = [name for name in headings if name not in known and str(name).lower() in _LABELS]
+    names = [name for name in headings if name not in labels]
+    if not names:
+        raise InputError("there is no scenario that gives a value.")
+    for name in names:
+        check_name(net, name)
+    scenarios = []
+    for where, row in rows.items():
+        with blame(where):
+            values = {
+                name: own_value(net, name) if row.get(name) is None else to_value(row[name])
+                for name in names
+            }
+        label = " ".join(str(row[name]) for name in labels if row.get(name) is not None)
+        scenarios.append(Scenario(values, label))
+    return scenarios
+
+
+def _read_table(net: Net, text: str) -> dict[str, dict[str, Quantity | None]]:
+    known = variable_names(net)
+    separator, rows = max(
+        ((separator, _rows(text, separator)) for separator in _SEPARATORS),
+        key=lambda split: max((_fit(row, known) for row in split[1]), default=(0, 0)),
+    )
+    if not rows:
+        raise InputError("the table is empty.")
+    header = max(rows, key=lambda row: _fit(row, known))
+    names = _headings(header, known)
+    # A printed table may repeat its header.
+    data = [row for row in rows if row.line > header.line and row.cells != header.cells]
+    numeric = [row.cell(c) for row in data for c, name in names.items() if name in known]
+    decimal = _decimal_mark(numeric, separator)
+    table: dict[str, dict[str, Quantity | None]] = {}
+    for row in data:
+        with blame(where := f"line {row.line}"):
+            if any(cell and column not in names for column, cell in enumerate(row.cells)):
+                raise InputError(
+                    "it has a cell under no heading. Head every column, and put ranges and "
+                    "numbers with decimal commas in quotes."
+                )
+            table[where] = {
+                name: _quantity(net, row.cell(c), decimal) if name in known else row.cell(c) or None
+                for c, name in names.items()
+            }
+    return table
+
+
+def _fit(row: _Row, known: Mapping[str, None]) -> tuple[int, int]:
+    """How much a row looks like the header. A title that mentions a parameter does less so."""
+    headings = sum(_name(cell, known) in known or cell.lower() in _LABELS for cell in row.cells)
+    return (2 * headings - sum(map(bool, row.cells)), headings) if headings else (-(10**9), 0)
+
+
+def _name(cell: str, known: Mapping[str, None]) -> str:
+    """The name that a heading means: a spreadsheet may capitalise it, and people add units."""
+    if cell in known:
+        return cell
+    bare = re.sub(r"\s*[(\[].*[)\]]$", "", cell).lstrip("#").strip()
+    alike = [name for name in known if name.casefold() == bare.casefold()]
+    return alike[0] if len(alike) == 1 else bare if bare in known else cell
+
+
+def _headings(header: _Row, known: Mapping[str, None]) -> dict[int, str]:
+    names = {column: _name(cell, known) for column, cell in enumerate(header.cells) if cell}
+    if known.keys().isdisjoint(names.values()):
+        raise InputError(
+            f"no row names the columns. Head them with parameters: {listing(known, most=12)}."
+        )
+    every = list(names.values())
+    if twice := [name for name in dict.fromkeys(every) if every.count(name) > 1]:
+        raise InputError(f"line {header.line}: more than one column is headed {listing(twice)}.")
+    return names
+
+
+def _quantity(net: Net, cell: str, decimal: str | None) -> Quantity | None:
+    if not cell:
+        return None
+    with blame(repr(cell)):
+        expr = to_expression(_with_point(cell, decimal))
+    if any(isinstance(leaf, Name) and leaf.name not in net.parameters for leaf in leaves(expr)):
+        raise InputError(f"{cell!r} is not a number, nor made of parameters.")
+    return expr
