@@ -1,0 +1,172 @@
+"""What no design can do without, from the operational laws.
+
+Give each free transition the whole range of its rate. The laws then hold for every design, for
+they no longer fix the routing of a race. If the targets force transition t to fire at least
+x[t] times a unit of time, and b[t] of its servers are busy, the enabling law says
+
+    rate[t] >= x[t] / b[t],
+
+where b[t] / x[t] is the mean service time. The laws are linear in b, and this is convex.
+CVXPY finds the optimum. The curves are then replaced by tangents near it, which lie below them,
+and that linear program is certified like any other: a poor optimum only weakens the bound.
+"""
+
+import warnings
+from collections import defaultdict
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from lpbounds.arrays import Floats, floats, ints
+from lpbounds.bounds.bound import narrow
+from lpbounds.bounds.formulation import full_program
+from lpbounds.bounds.options import check_options
+from lpbounds.bounds.session import Session
+from lpbounds.constraints.families import Relaxation
+from lpbounds.deadline import Deadline
+from lpbounds.errors import NotApplicableError
+from lpbounds.lp.forms import ONE, Forms, Rows
+from lpbounds.lp.program import Program
+from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.net.expression import Range
+from lpbounds.net.phases import expand_phases
+from lpbounds.net.problem import Problem, pose
+from lpbounds.results.table import number_text
+from lpbounds.studies.design.brief import Brief
+from lpbounds.studies.sweep.bounder import Request
+
+# Where the tangents touch, as multiples of the busy servers at the optimum.
+_TOUCHES = (1, 0.9999, 1.0001, 0.99, 1.01, 0.8, 1.25, 0.3, 3)
+# Pays for rounding in the sum of the costs of the lower limits.
+_MARGIN = 1 - 1e-12
+
+
+class Necessary(NamedTuple):
+    """No design costs less than `budget`. `rates` is the optimum of the relaxation, if found."""
+
+    budget: float
+    rates: Floats | None
+
+
+def refuse_if_unreachable(brief: Brief, request: Request, deadline: Deadline) -> None:
+    """Raise if an upper bound over all permitted rates at once lies below a target."""
+    session = _ranged_session(brief, request, brief.high, deadline)
+    bounds = narrow(session)
+    for text, level in brief.targets.items():
+        if bounds[text].upper < level:
+            most = number_text(bounds[text].upper, direction=1)
+            remedy = "Lower the target, widen a limit, or free a fixed rate."
+            raise NotApplicableError(
+                f"the target cannot be reached: {text} is at most {most}, not {level:g}, whatever "
+                f"rates are chosen. {remedy if bounds[text].upper else 'Try `lpbounds check`.'}"
+            )
+    if session.interrupted:
+        raise KeyboardInterrupt
+
+
+def least_budget(brief: Brief, request: Request, cap: float, deadline: Deadline) -> Necessary:
+    """A design either costs more than `cap`, or has no rate above cap / cost, which limits all."""
+    floor = float(brief.cost @ brief.low) * _MARGIN
+    high = np.clip(cap / brief.cost / _MARGIN, brief.low, brief.high)
+    session = _ranged_session(brief, request, high, deadline)
+    try:
+        budget, rates = _Laws(brief, session, high).least_cost()
+    except InfeasibleError:
+        return Necessary(floor, None)
+    return Necessary(max(floor, min(cap, budget)), rates)
+
+
+def _ranged_session(brief: Brief, request: Request, high: Floats, deadline: Deadline) -> Session:
+    problem = pose(brief.net, list(brief.targets))
+    transitions = list(problem.net.transitions)
+    for t, *limits in zip(brief.free.values(), brief.low.tolist(), high.tolist(), strict=True):
+        transitions[t] = replace(transitions[t], rate=Range(*limits))
+    ranged = replace(problem.net, transitions=tuple(transitions))
+    problem = expand_phases(Problem(ranged, problem.measures))
+    options = check_options(problem.net, request.method, request.without, request.assume)
+    return Session(problem, options, deadline, request.stopping_gap)
+
+
+class _Laws:
+    """The operational program with the targets as rows, and a column for each free rate."""
+
+    def __init__(self, brief: Brief, session: Session, high: Floats) -> None:
+        self._brief, self._deadline = brief, session.deadline
+        self._relaxation: Relaxation = full_program(session)
+        v, self._free = self._relaxation.variables, ints(brief.free.values())
+        self._rate = v.columns.add("rate", high, list(brief.free))
+        self._busy, self._most_busy = v.busy[self._free], v.facts.most_busy[self._free]
+        reached = v.of_linears([each.linear for each in session.problem.measures.values()])
+        self._rows = [
+            reached >= floats(brief.targets.values()),
+            self._rate >= brief.low,
+            self._rate >= v.throughput[self._free] * (1 / self._most_busy),
+        ]
+
+    def least_cost(self) -> tuple[float, Floats | None]:
+        program = self._program([])
+        load = self._least_throughputs(program)
+        cost = (self._rate * self._brief.cost).total()
+        optimum = self._convex_optimum(program, load)
+        busy = np.minimum(self._most_busy, 1) if optimum is None else self._busy.at(optimum)
+        tangents = [
+            self._rate >= (2 - self._busy * (1 / touch)) * (load / touch)
+            for touch in np.outer(_TOUCHES, np.maximum(busy, 1e-9))
+        ]
+        bound = Solver(self._program(tangents)).minimise(cost, self._last_word()).bound
+        return bound, None if optimum is None else np.maximum(self._rate.at(optimum), 0)
+
+    def _last_word(self) -> Deadline:
+        """Loading CVXPY can use up a short budget, and the proof takes only a moment more."""
+        return Deadline(max(self._deadline.remaining, 0.5))
+
+    def _program(self, more: list[Rows]) -> Program:
+        families = defaultdict[str, list[Rows]](list)
+        for family, rows in self._relaxation.program.blocks:
+            families[family].append(rows)
+        return Program(
+            self._relaxation.variables.columns, {**families, "design": self._rows + more}
+        )
+
+    def _least_throughputs(self, program: Program) -> Floats:
+        """Certified. One solve serves all the throughputs that are tied together."""
+        v, solver, deadline = self._relaxation.variables, Solver(program), self._last_word()
+        ties = [v.facts.ties[t] for t in self._free.tolist()]
+        least = {
+            u: max(0.0, solver.minimise(v.throughput[np.array([u])], deadline).bound)
+            for u in dict.fromkeys(u for u, _ in ties)
+            if not deadline.passed
+        }
+        return floats(least.get(u, 0.0) * ratio for u, ratio in ties)
+
+    def _convex_optimum(self, program: Program, load: Floats) -> Floats | None:
+        """Whatever point Clarabel ends at. CVXPY gives none if it is infeasible or has failed."""
+        import cvxpy as cp
+
+        scaled = cp.Variable(program.width, nonneg=True)
+
+        def affine(forms: Forms) -> Any:
+            entries = forms.value * program.scale[forms.column], (forms.row, forms.column)
+            return sparse.csr_array(entries, shape=(forms.size, program.width)) @ scaled
+
+        sizes = np.zeros(program.height)
+        np.maximum.at(sizes, program.row, np.abs(program.value) * program.scale[program.column])
+        rows, sense = program.forms * (1 / np.where(sizes > 0, sizes, 1)), program.sense
+        laws = [scaled[ONE] == 1, affine((rows * sense)[sense != 0]) >= 0]
+        if (sense == 0).any():
+            laws.append(affine(rows[sense == 0]) == 0)
+        if (loaded := load > 0).any():
+            speed = affine(self._rate[loaded] * (1 / load[loaded]))
+            laws.append(speed >= cp.inv_pos(affine(self._busy[loaded])))
+        cost = self._brief.cost
+        unit = float(cost @ load) or float(cost @ self._rate.at(program.scale))
+        problem = cp.Problem(cp.Minimize(cp.sum(affine(self._rate * (cost / unit)))), laws)
+        try:
+            with warnings.catch_warnings(action="ignore"):  # An inaccurate point is good enough.
+                problem.solve(solver=cp.CLARABEL, time_limit=self._last_word().remaining)
+        except cp.SolverError:
+            return None
+        found = scaled.value is not None and np.isfinite(scaled.value).all()
+        return scaled.value * program.scale if found else None

@@ -1,0 +1,146 @@
+"""`design`: what a target throughput needs at least, and rates that are sure to reach it."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+
+from lpbounds.bounds.options import Names, check_budget
+from lpbounds.deadline import Deadline
+from lpbounds.net.folding import exact
+from lpbounds.net.model import Net, check_assumptions
+from lpbounds.net.problem import MeasureTexts
+from lpbounds.results import Bounds
+from lpbounds.results.table import number_text
+from lpbounds.studies.design.brief import Brief, Limits, Targets, read_brief
+from lpbounds.studies.design.necessary import Necessary, least_budget, refuse_if_unreachable
+from lpbounds.studies.design.result import Design
+from lpbounds.studies.design.search import Search
+from lpbounds.studies.design.trials import Trial, Trials
+from lpbounds.studies.sweep.bounder import Bounder, Request
+
+DEFAULT_TIME = 10.0
+_GAP = 1e-3
+# A trial gets this share of the time, but no less than a small net needs.
+_TRIAL_SHARE, _LEAST_TRIAL = 0.03, 0.3
+# Until some design is known, the convex program looks up to this many times the model's cost.
+_CAP = 1e3
+
+
+def design(
+    net: Net,
+    measures: MeasureTexts = None,
+    *,
+    target: Targets,
+    cost: Mapping[str, float] | None = None,
+    fix: Names = (),
+    limits: Limits | None = None,
+    method: str = "auto",
+    time: float = DEFAULT_TIME,
+    assume: Names = (),
+    without: Names = (),
+    region_size: int | None = None,
+    regions: Iterable[Names] = (),
+    progress: Callable[[str], None] | None = None,
+) -> Design:
+    """The budget that a target needs at least, and cheap rates that are certain to reach it.
+
+    `target` is a text such as "throughput(t1)=0.9", several of them, or a mapping. Every
+    exponential transition with a constant rate may be chosen, at 1 per unit of rate, unless
+    `cost` gives another price or `fix` names it. `limits` maps transitions to (low, high).
+    `measures` are bounded for the design too. For the rest, see `bound`.
+
+    Raises NotApplicableError if no permitted rates can reach the target.
+
+    >>> from lpbounds import example
+    >>> found = design(example("production_line"), target="throughput(t1)=0.9")
+    >>> round(found.necessary_budget, 2), round(found.sufficient_budget, 1)
+    (3.6, 5.8)
+    """
+    check_budget(time, None)
+    deadline, assumed = Deadline(time), check_assumptions(assume)
+    brief = read_brief(net, target, cost or {}, fix, limits or {})
+    notes = list(net.notes)
+    if "stable" in (*net.assume, *assumed):
+        notes.append("Stability depends on the rates, so it is not assumed of any design.")
+    brief = replace(brief, net=replace(net, assume=_rate_free(net.assume)))
+    request = Request(
+        list(brief.targets), method, _GAP, _rate_free(assumed), without, region_size, list(regions)
+    )
+    request.posed(net)
+    if measures:
+        replace(request, measures=measures).posed(net)
+    study = _Study(brief, request, notes, progress or (lambda _: None))
+    try:
+        study.run(deadline.share(0.85 if measures else 1))
+        if measures:
+            study.add_measures(measures, deadline)
+    except KeyboardInterrupt:
+        notes.append("Interrupted: this is the best design so far, and it holds.")
+    return study.result()
+
+
+class _Study:
+    def __init__(
+        self, brief: Brief, request: Request, notes: list[str], progress: Callable[[str], None]
+    ) -> None:
+        self._brief, self._request, self._notes = brief, request, notes
+        self._trials = Trials(brief, request, progress)
+        self._necessary = Necessary(0.0, None)
+        self._chosen: Trial | None = None
+
+    def run(self, deadline: Deadline) -> None:
+        brief, trials = self._brief, self._trials
+        laws = replace(self._request, method="operational")
+        search = Search(trials, max(_TRIAL_SHARE * deadline.remaining, _LEAST_TRIAL))
+        refuse_if_unreachable(brief, laws, deadline.share(0.15))
+        search.scale(brief.within_limits(brief.current), deadline.share(0.2), steps=6)
+        self._necessary = least_budget(brief, laws, self._cap(), deadline.share(0.3))
+        search.improve(self._necessary.rates, deadline.share(0.6))
+        self._chosen = search.finish(deadline.share(1 if trials.best else 0.6))
+        if self._chosen is None:
+            refuse_if_unreachable(brief, self._request, deadline)
+
+    def add_measures(self, measures: MeasureTexts, deadline: Deadline) -> None:
+        if self._chosen:
+            net, own = self._brief.net_with(self._chosen.rates), self._chosen.bounds
+            request = replace(self._request, measures=measures, gap=None)
+            more = Bounder().bound(net, request, max(deadline.remaining, _LEAST_TRIAL))
+            assumed = tuple(dict.fromkeys([*own.assumptions, *more.assumptions]))
+            both: Bounds = replace(own, measures={**own, **more, **own}, assumptions=assumed)
+            self._chosen = self._chosen._replace(bounds=both)
+
+    def result(self) -> Design:
+        brief, chosen = self._brief, self._chosen or self._trials.best
+        relaxed = self._necessary.rates
+        return Design(
+            net=brief.net_with(chosen.rates) if chosen else brief.net,
+            targets=brief.targets,
+            costs=brief.named(brief.cost),
+            model_rates=brief.named(brief.current),
+            necessary_budget=self._necessary.budget,
+            relaxed_rates=None if relaxed is None else brief.named(relaxed),
+            sufficient_budget=self._exact_cost(chosen) if chosen else None,
+            rates=brief.named(chosen.rates) if chosen else None,
+            bounds=chosen.bounds if chosen else None,
+            notes=(*self._notes, *([] if chosen else self._shortfall())),
+        )
+
+    def _cap(self) -> float:
+        brief, best = self._brief, self._trials.best
+        tried = self._trials.closest.cost if self._trials.closest else 0.0
+        return best.cost if best else _CAP * max(tried, float(brief.cost @ brief.current))
+
+    def _exact_cost(self, trial: Trial) -> float:
+        pairs = zip(self._brief.cost.tolist(), trial.rates.tolist(), strict=True)
+        return float(sum(exact(cost) * exact(rate) for cost, rate in pairs))
+
+    def _shortfall(self) -> list[str]:
+        if (closest := self._trials.closest) is None:
+            return ["The time ran out before any design was tried."]
+        share = number_text(100 * max(closest.share, 0), 4, direction=-1)
+        return [
+            f"The best of {self._trials.count} designs tried is sure of {share}% of the target."
+        ]
+
+
+def _rate_free(assumptions: Iterable[str]) -> tuple[str, ...]:
+    return tuple(name for name in assumptions if name != "stable")
