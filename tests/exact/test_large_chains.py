@@ -66,6 +66,13 @@ def test_the_chance_of_each_class_by_iteration():
     assert abs(won.value - 0.25) <= won.error < 1e-8
 
 
+def test_a_rare_event_gets_its_digits():
+    rare = "probability(#q0 == 5 and #q1 == 5 and #q2 == 5)"
+    found = exact(separate_queues(5, 0.05, [1] * 5).build(), rare)[rare]
+    truth = (0.05**5 * 0.95 / (1 - 0.05**6)) ** 3
+    assert abs(found.value - truth) <= found.error < 1e-8 * truth
+
+
 def stiff_network(rng):
     builder = NetBuilder()
     for p in range(6):

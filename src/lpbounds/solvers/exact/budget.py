@@ -16,11 +16,15 @@ USE_BOUND = "Use `lpbounds bound`, which needs no state space"
 
 @dataclass(frozen=True)
 class Budget:
-    """`max_states` counts tangible and vanishing markings. `max_memory` is in gigabytes."""
+    """`max_states` counts tangible and vanishing markings. `max_memory` is in gigabytes.
+
+    An iteration goes on for `extra_rounds` after it has a bound, for the sake of rare states.
+    """
 
     max_states: int
     max_memory: float
     progress: Progress
+    extra_rounds: int = 0
 
     def __post_init__(self) -> None:
         states: object = self.max_states

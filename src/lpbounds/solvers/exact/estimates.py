@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,7 +13,12 @@ from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Estimate, Estimates
 from lpbounds.solvers.compiled.firing import marking_text
 from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Progress
-from lpbounds.solvers.exact.solution import Solution, solve_chain
+from lpbounds.solvers.exact.chain import build_chain
+from lpbounds.solvers.exact.solution import Solution, solve
+
+# An iteration's error is absolute, so a rare event may get few digits and need a second pass.
+_FEW_DIGITS = 1e-6
+_BEYOND_HELP = 1e-30
 
 
 def exact(
@@ -38,28 +44,41 @@ def exact(
     problem = pose(net, measures)
     problem.net.require_known_rates()
     problem = expand_phases(problem)
-    solution = solve_chain(
+    chain = build_chain(
         problem.net, max_states=max_states, max_memory=max_memory, progress=progress
     )
-    values, errors = {}, {}
-    for atom in atoms_of(problem.measures):
-        values[atom], errors[atom] = solution.value_and_error(atom)
+    atoms = atoms_of(problem.measures)
+    solution = solve(chain)
+    values, errors = _values_and_errors(solution, atoms)
+    if any(errors[atom] > max(_FEW_DIGITS * abs(values[atom]), _BEYOND_HELP) for atom in atoms):
+        del solution  # Its memory is needed.
+        solution = solve(replace(chain, budget=replace(chain.budget, extra_rounds=2)))
+        values, errors = _values_and_errors(solution, atoms)
     states = int(solution.tangible.sum())
     return Estimates(
         net=net.name,
         kind="exact",
         method="Markov chain",
-        summary=_counted(states, "state"),
+        summary="1 state" if states == 1 else f"{states:,} states",
         measures={text: _estimate(each, values, errors) for text, each in problem.measures.items()},
         notes=(*problem.net.notes, *_notes(solution)),
         details={
             "states": states,
-            "vanishing_states": len(solution.chain) - states,
+            "vanishing_states": len(chain) - states,
             "recurrent_classes": solution.recurrent_classes,
             "dead_markings": int(solution.dead.sum()),
             "residual": solution.residual,
         },
     )
+
+
+def _values_and_errors(
+    solution: Solution, atoms: list[Atom]
+) -> tuple[dict[Atom, float], dict[Atom, float]]:
+    values, errors = {}, {}
+    for atom in atoms:
+        values[atom], errors[atom] = solution.value_and_error(atom)
+    return values, errors
 
 
 def _estimate(
@@ -71,7 +90,8 @@ def _estimate(
 
     value, error = measure.value(values), error_of(measure.linear)
     if not math.isfinite(value):
-        return Estimate(value)
+        in_doubt = any(error_of(form) > abs(form.value(values)) for _, form in measure.ratios)
+        return Estimate(value, math.inf if in_doubt else None)
     for numerator, denominator in measure.ratios:
         above, below = abs(numerator.value(values)), abs(denominator.value(values))
         margin = below - error_of(denominator)
@@ -95,7 +115,3 @@ def _notes(solution: Solution) -> Iterator[str]:
             f"A run ends up in one of {solution.recurrent_classes:,} recurrent classes. The values "
             "are expectations over all runs; one run's averages may differ."
         )
-
-
-def _counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -70,6 +70,7 @@ class _Refinement:
 
     def rounds(self) -> Iterator[Visits]:
         proof, residual = None, self.level.imbalance(self.high)
+        extra_rounds = self.budget.extra_rounds
         for _ in range(_ROUNDS):
             self._add(self._solve(residual))
             residual, rounding = self._imbalance(self.high, self.low)
@@ -77,7 +78,9 @@ class _Refinement:
                 proof = self._prove()
                 if proof is None:
                     return
-            if proof is not None:
+            if proof is not None and extra_rounds and self.shortfalls_left > 0:
+                extra_rounds -= 1
+            elif proof is not None:
                 error = ((abs(residual) + rounding) / proof.covered).max() * proof.bound
                 yield Visits(np.maximum(self.high, 0), error + abs(self.low))
             if self.shortfalls_left <= 0 or not np.isfinite(residual).all():
