@@ -2,25 +2,22 @@
 
 import math
 import string
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from pathlib import PurePath
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path, PurePath
 
+import highspy
 import numpy as np
 
-from lpbounds.arrays import EPSILON, Floats, Ints, sums
+from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError
+from lpbounds.lp.file_scaling import Numbers, scalings
 from lpbounds.lp.forms import AT_LEAST, AT_MOST, EQUAL, ONE, Forms
 from lpbounds.lp.program import Key, Program
 
 _LONGEST_NAME = 255
 _LINE = 100
-# Solvers cope with numbers in this range. Beyond it, rows and variables are rescaled.
-_SMALL, _LARGE = 1e-4, 1e6
-# HiGHS drops entries up to this size.
-_DROPPED = 1e-9
-# Its default tolerance, and the least that we let a right-hand side shrink to beside it.
-_TOLERANCE, _LEAST_SIDE = 1e-7, 1e-5
+_TRIAL_SECONDS = 10.0
 
 _PLAIN = string.ascii_letters + string.digits + "_."
 # How each format writes the characters that it allows; any other becomes %XX, as in a URL.
@@ -44,87 +41,47 @@ def format_of(path: str | PurePath) -> str:
 def render(
     program: Program, objective: Forms, sense: str, form: str, remarks: Sequence[str]
 ) -> tuple[str, list[str]]:
-    """The text of the file, which opens with the `remarks`, and what its user needs to know."""
-    numbers = _Numbers.of(program, objective)
+    """The text of the file, which opens with the `remarks`, and what its user needs to know.
+
+    No scaling of a tiny objective is safe from HiGHS's tolerances, so each is tried on it.
+    """
     comments = [*remarks, "Every variable is non-negative.", _LEGEND[form]]
-    comments += (notes := numbers.notes())
     rows = _names(program.row_keys, form, comments)
     columns = ["", *_names(program.column_keys[1:], form, comments)]
-    comments += [
-        f"{columns[j]} counts units of {numbers.unit[j]:g}"
-        for j in np.flatnonzero(numbers.unit != 1)
-    ]
     mark, body = ("\\", _lp_lines) if form == "lp" else ("*", _mps_lines)
-    lines = [f"{mark} {ascii(comment)[1:-1]}" for comment in comments]
-    return "\n".join([*lines, *body(numbers, sense, rows, columns), ""]), notes
+
+    def text(numbers: Numbers) -> str:
+        units = np.flatnonzero(numbers.unit != 1)
+        head = [*comments, *numbers.notes()]
+        head += [f"{columns[j]} counts units of {numbers.unit[j]:g}" for j in units]
+        lines = [f"{mark} {ascii(comment)[1:-1]}" for comment in head]
+        return "\n".join([*lines, *body(numbers, sense, rows, columns), ""])
+
+    chosen, *others = candidates = scalings(program, objective)
+    if others:
+        deadline = Deadline(_TRIAL_SECONDS)
+        truth = _optimum(text(chosen), form, chosen.solver_options(), deadline)
+        for numbers in candidates:
+            if deadline.passed or math.isnan(truth):
+                break
+            if math.isclose(_optimum(text(numbers), form, {}, deadline), truth, rel_tol=1e-7):
+                chosen = numbers
+                break
+    return text(chosen), chosen.notes()
 
 
-@dataclass(frozen=True)
-class _Numbers:
-    """What the file holds. A variable of the file times its `unit` is that of the program.
-
-    The variables reach about the size `stretch`.
-    """
-
-    matrix: Forms
-    sense: Ints
-    side: Floats
-    cost: Floats
-    unit: Floats
-    stretch: float
-
-    @staticmethod
-    def of(program: Program, objective: Forms) -> "_Numbers":
-        # Terms that cancel leave a residue of rounding, which is no coefficient.
-        real = np.abs(program.value) > 4 * EPSILON * program.magnitude
-        row, column, value = program.row[real], program.column[real], program.value[real]
-        cost = sums(objective.column, objective.value, program.width)
-        unit, stretch = np.ones(program.width), 1.0
-        sizes = np.abs(np.concatenate([value, program.scale]))
-        if sizes.min() < _SMALL or sizes.max() > _LARGE:
-            unit = _power_of_ten(program.scale)
-            value = value * unit[column]
-            largest = np.zeros(program.height)
-            np.maximum.at(largest, row, np.abs(value))
-            value /= _power_of_ten(largest)[row]
-            stretch = _stretch(float(np.abs(cost * unit)[1:].max()))
-            value *= np.where(column == ONE, stretch, 1) * max(1, _LEAST_SIDE / stretch)
-            unit[1:] /= stretch
-        side = -sums(row, np.where(column == ONE, value, 0), program.height)
-        kept = (column != ONE) & (np.abs(value) > _DROPPED)
-        matrix = Forms(program.height, row[kept], column[kept], value[kept])
-        return _Numbers(matrix, program.sense, side, cost * unit, unit, stretch)
-
-    def notes(self) -> list[str]:
-        if (self.unit == 1).all():
-            return []
-        notes = [
-            "The numbers span too wide a range for solvers, so rows and variables are rescaled. "
-            "The file lists the unit of each variable; the objective keeps its own."
-        ]
-        if self.stretch < _SMALL or self.stretch >= _LARGE:
-            cost = float(np.abs(self.cost[1:]).max())
-            notes.append(
-                "The objective is so far from 1 that default tolerances may give a wrong optimum. "
-                f"Give HiGHS the options user_objective_scale = {-round(math.log2(cost))} and "
-                f"user_bound_scale = {-round(math.log2(self.stretch))}."
-            )
-        return notes
-
-
-def _stretch(objective: float) -> float:
-    """How large to make the variables, so that they and the costs share an extreme objective.
-
-    Solvers take a cost below their tolerance for zero, so the variables give way first.
-    """
-    if not objective or _SMALL <= objective <= _LARGE:
-        return 1.0
-    share = min(math.sqrt(objective), objective / _SMALL)
-    return float(_power_of_ten(np.clip([share], _TOLERANCE, _LARGE))[0])
-
-
-def _power_of_ten(sizes: Floats) -> Floats:
-    return 10.0 ** np.round(np.log10(np.where(sizes > 0, sizes, 1.0)))
+def _optimum(text: str, form: str, options: Mapping[str, int], deadline: Deadline) -> float:
+    """What HiGHS makes of a file, or NaN."""
+    highs = highspy._Highs()
+    for name, value in {"output_flag": False, "time_limit": deadline.remaining, **options}.items():
+        highs.setOptionValue(name, value)
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder, f"trial.{form}")
+        path.write_text(text)
+        highs.readModel(str(path))
+    highs.run()
+    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+    return highs.getInfo().objective_function_value if solved else math.nan
 
 
 def _names(keys: Sequence[Key], form: str, comments: list[str]) -> list[str]:
@@ -155,7 +112,7 @@ def _number(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")
 
 
-def _lp_lines(numbers: _Numbers, sense: str, rows: list[str], columns: list[str]) -> Iterator[str]:
+def _lp_lines(numbers: Numbers, sense: str, rows: list[str], columns: list[str]) -> Iterator[str]:
     def term(column: int, value: float) -> str:
         size = "" if abs(value) == 1 and column != ONE else _number(abs(value))
         return " ".join(filter(None, ("-" if value < 0 else "+", size, columns[column])))
@@ -187,7 +144,7 @@ def _wrapped(words: list[str]) -> Iterator[str]:
     yield line
 
 
-def _mps_lines(numbers: _Numbers, sense: str, rows: list[str], columns: list[str]) -> Iterator[str]:
+def _mps_lines(numbers: Numbers, sense: str, rows: list[str], columns: list[str]) -> Iterator[str]:
     matrix, letter = numbers.matrix, {AT_LEAST: "G", EQUAL: "E", AT_MOST: "L"}
     yield from ("NAME lpbounds", "OBJSENSE", f"    {sense.upper()}", "ROWS", " N  objective")
     yield from (f" {letter[each]}  {name}" for each, name in zip(numbers.sense, rows, strict=True))

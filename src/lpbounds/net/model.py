@@ -141,6 +141,16 @@ class Net:
             f"<Net {self.name!r}: {len(self.places)} places, {len(self.transitions)} transitions>"
         )
 
+    def _repr_svg_(self) -> str | None:
+        from lpbounds.report.notebook import net_svg
+
+        return net_svg(self)
+
+    def _repr_html_(self) -> str | None:
+        from lpbounds.report.notebook import net_html
+
+        return net_html(self)
+
 
 def by_alias(nodes: Mapping[str, Place] | Mapping[str, Transition]) -> dict[str, str]:
     """Names by alias: the id or label that a PNML node has besides. Ambiguous ones are left out."""

@@ -1,0 +1,67 @@
+"""A matplotlib figure that shows itself in Jupyter and is saved whole, with no use of pyplot."""
+
+import io
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any
+
+from lpbounds.errors import InputError
+from lpbounds.files import write_whole
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = ("svg", "png", "pdf")
+INK, MARK, CALM = "#1f2933", "#c2410c", "#1d4e89"
+
+_DPI, _MOST_PIXELS = 150, 6000
+# Names are never read as mathematics, they stay text in SVG, and equal input gives equal files.
+_STYLE: Any = {
+    "text.parse_math": False,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "lpbounds",
+    "font.size": 12,
+}
+_NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": None}
+
+
+def format_of(path: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> str:
+    ending = PurePath(path).suffix.lower().removeprefix(".")
+    if ending not in formats:
+        endings = ", ".join(f".{each}" for each in formats)
+        raise InputError(f"cannot tell the format of {path}: end its name with one of {endings}.")
+    return ending
+
+
+class Picture:
+    """`paint` draws on an empty figure, and sets its size."""
+
+    def __init__(self, title: str, paint: Callable[["Figure"], None]) -> None:
+        self._title, self._paint = title, paint
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the picture in the format that the file's ending names."""
+        write_whole(path, self._render(format_of(path)))
+
+    def _render(self, form: str) -> bytes:
+        from matplotlib import style
+        from matplotlib.figure import Figure
+
+        stream = io.BytesIO()
+        with style.context(["default", _STYLE]), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+            figure = Figure()
+            self._paint(figure)
+            dpi = min(_DPI, _MOST_PIXELS / max(figure.get_size_inches()))
+            figure.savefig(
+                stream, format=form, dpi=dpi, bbox_inches="tight", metadata=_NO_DATE[form]
+            )
+        return stream.getvalue()
+
+    def _repr_svg_(self) -> str:
+        return self._render("svg").decode()
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {self._title!r}>"

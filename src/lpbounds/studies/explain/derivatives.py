@@ -1,0 +1,146 @@
+"""How each side moves with a rate: from the duals, and checked by solving again.
+
+At an optimum x with weights y, the bound is the Lagrangian c.x - y.(Ax). By the envelope theorem,
+its derivative is that of the Lagrangian with x and y held fixed. Rates reach c and A in many
+ways, so both are rebuilt for a slightly different net and matched to x and y by name.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lpbounds.arrays import floats
+from lpbounds.bounds.session import Session
+from lpbounds.bounds.tightening import solver_for
+from lpbounds.deadline import Deadline
+from lpbounds.errors import LpboundsError
+from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.net.model import Net
+from lpbounds.net.phases import expand_phases
+from lpbounds.net.problem import pose
+from lpbounds.regions.atlas import Atlas
+from lpbounds.regions.selection import Selector
+from lpbounds.studies.explain.knobs import Knob
+from lpbounds.studies.explain.optimum import Optimum, Subject, optimum
+from lpbounds.studies.explain.proof import Proof
+
+_STEP = 1e-4
+# Slopes agree if they differ by this share of their size, plus what curvature explains in a step.
+_AGREEMENT, _CURVATURE = 0.01, 3 * _STEP
+
+
+@dataclass(frozen=True)
+class Slope:
+    """`dual` comes from the duals; `left` and `right` are finite differences of solved programs.
+
+    `check` is "agrees", "kink" (left and right differ, so there is no derivative), "differs"
+    (the duals are not unique, and these ones mislead) or "unchecked". NaN is a missing figure.
+    """
+
+    dual: float = math.nan
+    left: float = math.nan
+    right: float = math.nan
+    check: str = "unchecked"
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """With respect to a parameter or a transition's rate; or to a factor on it, if no `value`."""
+
+    parameter: str | None
+    transition: str | None
+    value: float | None
+    lower: Slope
+    upper: Slope
+
+
+def derivative(
+    net: Net, knob: Knob, proofs: Mapping[str, Proof], solver: Solver, deadline: Deadline
+) -> Derivative:
+    """`proofs` holds the finite sides, all over the program that `solver` has loaded."""
+    subject = next(iter(proofs.values())).optimum.subject
+    near = [_rebuilt(subject, knob.turned(net, 1 + step), deadline) for step in (-_STEP, _STEP)]
+    solved = [_solved(each, proofs, solver, deadline) if each else {} for each in near]
+    slopes = {"lower": Slope(), "upper": Slope()}
+    step = _STEP * (knob.value or 1)
+    for side, proof in proofs.items():
+        bound, here = proof.optimum.bound, _lagrangian(proof, subject)
+        below, above = (_lagrangian(proof, each) if each else math.nan for each in near)
+        moves = [move for move in (here - below, above - here) if math.isfinite(move)]
+        dual = sum(moves) / len(moves) if moves else math.nan
+        left, right = bound - solved[0].get(side, math.nan), solved[1].get(side, math.nan) - bound
+        # A change below the precision of a certified bound is no change.
+        dual, left, right = (0.0 if abs(d) < 2e-11 * abs(bound) else d for d in (dual, left, right))
+        check = _verdict(dual, left, right, _CURVATURE * _STEP * abs(bound) + 1e-12 * _STEP)
+        slopes[side] = Slope(dual / step + 0.0, left / step + 0.0, right / step + 0.0, check)
+    return Derivative(knob.parameter, knob.transition, knob.value, **slopes)
+
+
+def _verdict(dual: float, left: float, right: float, tolerance: float) -> str:
+    known = [move for move in (left, right) if not math.isnan(move)]
+    if not known:
+        return "unchecked"
+    tolerance += _AGREEMENT * min(map(abs, known))
+    if not abs(known[0] - known[-1]) <= tolerance:
+        return "kink"
+    if math.isnan(dual):
+        return "unchecked"
+    return "agrees" if abs(dual - sum(known) / len(known)) <= tolerance else "differs"
+
+
+def _rebuilt(subject: Subject, net: Net, deadline: Deadline) -> Subject | None:
+    """The same families and regions for a net with other rates; None if it is no valid net."""
+    old, relaxation = subject.session, subject.relaxation
+    try:
+        problem = expand_phases(pose(net, list(old.problem.measures)))
+    except LpboundsError:
+        return None
+    stable = ("stable",) if old.facts.stable else ()
+    options = replace(old.options, assume=old.options.assume + stable)
+    structure = old.structure.carried_to(problem.net, deadline)
+    session = Session(problem, options, deadline, structure=structure)
+    extent = replace(relaxation.variables.extent, averages=session.averages)
+    if extent.atlas is not None:
+        explorer = Selector(session.facts).explorer
+        chains = [explorer.chain(c.region, 2 * c.size, deadline) for c in extent.atlas.chains]
+        extent = replace(extent, atlas=Atlas(session.facts, list(filter(None, chains))))
+    deadline.check()
+    families = {name for name, _ in relaxation.program.blocks}
+    return Subject(session, session.relax(extent, families, lean=extent.lean))
+
+
+def _solved(
+    subject: Subject, proofs: Mapping[str, Proof], warm: Solver, deadline: Deadline
+) -> dict[str, float]:
+    solver = solver_for(subject.session, subject.relaxation, len(proofs))
+    solver.start_from(warm)
+    try:
+        return {
+            side: optimum(subject, solver, proof.optimum.sign, deadline).bound
+            for side, proof in reversed(list(proofs.items()))
+        }
+    except InfeasibleError:  # The step has left the rates for which the net is stable.
+        return {}
+
+
+def _lagrangian(proof: Proof, subject: Subject) -> float:
+    """In the units of the measure. NaN if the subject's program lacks a row of the proof."""
+    best: Optimum = proof.optimum
+    if best.certificate is None or best.certificate.point is None:
+        return math.nan
+    program, keys = subject.relaxation.program, proof.program.column_keys
+    values, weights = dict(zip(keys, best.certificate.point, strict=True)), proof.weights()
+    limit_weights = {keys[j]: proof.limit_duals[j] for j in np.flatnonzero(proof.limit_duals)}
+    x = floats(values.get(key, 0) for key in program.column_keys)
+    y = floats(weights.get(key, 0) for key in program.row_keys)
+    z = floats(limit_weights.get(key, 0) for key in program.column_keys)
+    if np.count_nonzero(y) + np.count_nonzero(z) < proof.size:
+        return math.nan
+    total = subject.objective(best.sign, best.bound).at(x)[0] - y @ program.forms.at(x)
+    total -= z[z > 0] @ (program.limit - x)[z > 0]
+    if (denominator := subject.quotient[1]) is not None:
+        divisor = subject.relaxation.variables.of_linears([denominator]).at(x)[0]
+        total = total / divisor if divisor > 0 else math.nan
+    return float(best.sign * total)

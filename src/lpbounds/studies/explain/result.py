@@ -1,0 +1,250 @@
+"""An explanation, and the ways to show it."""
+
+import math
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+from lpbounds.bounds.ledger import LOWER, UPPER
+from lpbounds.errors import listing, unknown_name
+from lpbounds.results import Bounds, Interval
+from lpbounds.results.result import data_frame, json_ready
+from lpbounds.results.table import Table, number_text, printable
+from lpbounds.studies.explain.bottleneck import Bottleneck
+from lpbounds.studies.explain.derivatives import Derivative, Slope
+from lpbounds.studies.explain.narrowing import Step
+from lpbounds.studies.explain.optimum import SIDES
+from lpbounds.studies.explain.proof import Row
+from lpbounds.studies.explain.typeset import (
+    LATEX,
+    TEXT,
+    Notation,
+    abridged,
+    latex_text,
+    side_text,
+    weighted_sum,
+)
+
+if TYPE_CHECKING:
+    import pandas
+
+    from lpbounds.report.pictures import Picture
+
+_MOST_SPARE_TERMS = 6
+_RELATIONS = {"upper": "<=", "lower": ">="}
+
+
+@dataclass(frozen=True)
+class Side:
+    """The weighted sum of the `rows` bounds the form `claim` + `offset`.
+
+    That form is the measure. If that `is_ratio` N / D, it is N - `bound` * D, compared with 0.
+    """
+
+    bound: float
+    bottleneck: Bottleneck
+    rows: tuple[Row, ...]
+    claim: Mapping[str, float]
+    offset: float
+    is_ratio: bool = False
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Explanation:
+    """`steps` tells how the interval narrows, and `regions` lists the places of each region."""
+
+    net: str
+    measure: str
+    method: str
+    lower: Side
+    upper: Side
+    derivatives: tuple[Derivative, ...]
+    steps: tuple[Step, ...]
+    regions: Mapping[str, list[str]]
+    assumptions: tuple[str, ...]
+    left_out: Mapping[str, str]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints: the keys of `bound`, and the explanation beside them."""
+        own = {
+            **{name: {**asdict(side), "rows": _records(side)} for name, side in self._sides()},
+            "derivatives": list(map(asdict, self.derivatives)),
+            "steps": list(map(asdict, self.steps)),
+            "regions": self.regions,
+        }
+        return {**self._bounds().to_dict(), **json_ready(own)}
+
+    def to_pandas(self, table: str = "derivatives") -> "pandas.DataFrame":
+        """The "derivatives", the "steps", or the rows of the "upper" or the "lower" proof."""
+        tables = {
+            "derivatives": [_flat(asdict(each)) for each in self.derivatives],
+            "steps": list(map(asdict, self.steps)),
+            **{name: _records(side) for name, side in self._sides()},
+        }
+        if table not in tables:
+            raise unknown_name("table", table, tables)
+        return data_frame(tables[table])
+
+    def to_latex(self) -> str:
+        """Both proofs, as `align*` environments. They need the package amsmath."""
+        blocks, times = [], r" \times"
+        for name, side in self._sides():
+            lines = [
+                f"  {weight}{times * bool(weight)} && {left} &{right} && {latex_text(label)}"
+                for weight, label, left, right in self._lines(name, side, LATEX)
+            ]
+            body = " \\\\\n".join(lines)
+            heading = f"% {printable(self._heading(name, side))}"
+            blocks.append(
+                f"{heading}\n\\begin{{align*}}\n{body}\n\\end{{align*}}" if lines else heading
+            )
+        return "\n\n".join(blocks)
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Picture":
+        """How the interval narrows, written to an .svg, .png or .pdf file if `path` is given."""
+        from lpbounds.report.narrowing_plot import narrowing_plot
+
+        picture = narrowing_plot(self.net, self.measure, self.steps)
+        if path is not None:
+            picture.save(path)
+        return picture
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
+
+    def _sides(self) -> tuple[tuple[str, Side], ...]:
+        return ("upper", self.upper), ("lower", self.lower)
+
+    def _bounds(self) -> Bounds:
+        interval = Interval(self.lower.bound, self.upper.bound, self.method, self.method)
+        return Bounds(
+            net=self.net,
+            method=self.method,
+            measures={self.measure: interval},
+            assumptions=self.assumptions,
+            left_out=self.left_out,
+            notes=self.notes,
+        )
+
+    def _tables(self) -> Iterator[Table]:
+        summary = self._bounds()._table()
+        binding = [f"{name} bound: {side.bottleneck}" for name, side in self._sides() if side.rows]
+        yield replace(summary, remarks=[("Bottleneck", binding), *summary.remarks])
+        for name, side in self._sides():
+            if lines := list(self._lines(name, side, TEXT)):
+                rows = [[weight, label, f"{a} {b}".strip()] for weight, label, a, b in lines]
+                yield Table(self._heading(name, side), ["weight", "row", "says"], rows, "rll")
+        if self.derivatives:
+            yield _derivative_table(self.derivatives)
+        if self.steps:
+            yield _step_table(self.steps)
+
+    def _heading(self, name: str, side: Side) -> str:
+        if math.isinf(side.bound):
+            return f"No rows give {self.measure} a finite {name} bound"
+        return f"Why {self.measure} {_RELATIONS[name]} {side_text(side.bound, SIDES[name])}"
+
+    def _lines(self, name: str, side: Side, notation: Notation) -> Iterator[tuple[str, ...]]:
+        """The weight, name, left side and right side of each line of a proof."""
+        if math.isinf(side.bound):
+            return
+        relation, words = _RELATIONS[name], notation.name
+        shown, groups = abridged(side.rows)
+        for row in shown:
+            sides = notation.sides(row.terms, row.relation, row.constant)
+            yield notation.number(row.weight), row.name, *sides
+        for group in groups:
+            places = self.regions.get(group.title.removeprefix("region "))
+            text = f"{group.rows} row{'s' * (group.rows > 1)}"
+            text += f" on {listing(places, most=8)}" if places else ""
+            text += f", adding {number_text(group.constant)}" if group.constant else ""
+            yield "", group.title, "", words(text)
+        terms, constant = weighted_sum(side.rows)
+        spare = [
+            variable
+            for variable in {**terms, **side.claim}
+            if not math.isclose(terms.get(variable, 0), side.claim.get(variable, 0), rel_tol=1e-6)
+        ]
+        right = f"{notation.relations[relation]} {notation.form({}, constant)}"
+        if side.rows and len(spare) > _MOST_SPARE_TERMS:
+            rest = f" {'+' if name == 'upper' else '-'} {words(f'({len(spare)} more terms)')}"
+            yield "", "sum", notation.form(side.claim) + rest, right
+        elif side.rows:
+            yield "", "sum", notation.form(terms), right
+        if spare or side.offset or not side.rows:
+            right = f"{notation.relations[relation]} {notation.form({}, constant + side.offset)}"
+            yield "", "as no variable is negative", notation.form(side.claim, side.offset), right
+        if side.is_ratio:
+            right = f"{notation.relations[relation]} {notation.number(side.bound)}"
+            yield "", "as a ratio", words(self.measure), right
+
+
+def _records(side: Side) -> list[dict[str, Any]]:
+    return [
+        {
+            "name": row.name,
+            "weight": row.weight,
+            "terms": row.terms,
+            "relation": row.relation,
+            "constant": row.constant,
+            "text": " ".join(TEXT.sides(row.terms, row.relation, row.constant)),
+        }
+        for row in side.rows
+    ]
+
+
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    slopes = {side: record.pop(side) for side in ("lower", "upper")}
+    return record | {f"{side}_{key}": v for side in slopes for key, v in slopes[side].items()}
+
+
+def _derivative_table(derivatives: tuple[Derivative, ...]) -> Table:
+    rows = []
+    for each in derivatives:
+        rate = None if each.transition is None else f"rate of {each.transition}"
+        name = " = ".join(filter(None, (rate, each.parameter)))
+        value = "(factor)" if each.value is None else number_text(each.value)
+        rows.append([name, value, *_slope_cells(each.lower), *_slope_cells(each.upper)])
+    checks = {slope.check for each in derivatives for slope in (each.lower, each.upper)}
+    remarks = {
+        "kink": "At a kink there is no derivative: the slopes are those just below and just above.",
+        "differs": "Where the check differs, the duals are not unique: trust the re-solved slope.",
+    }
+    return Table(
+        "Derivatives of the bounds, from the duals, checked by solving again",
+        ["with respect to", "value", "lower", "check", "upper", "check"],
+        rows,
+        "lrrlrl",
+        [("Notes", [sentence for check, sentence in remarks.items() if check in checks])],
+    )
+
+
+def _slope_cells(slope: Slope) -> tuple[str, str]:
+    dual, left, right = (
+        "-" if math.isnan(value) else number_text(value, 4)
+        for value in (slope.dual, slope.left, slope.right)
+    )
+    if slope.check == "kink":
+        return f"{left} | {right}", "kink"
+    if slope.check == "differs":
+        return dual, f"differs: {left if right == '-' else right}"
+    return dual, "" if dual == "-" else slope.check
+
+
+def _step_table(steps: tuple[Step, ...]) -> Table:
+    rows = [
+        [
+            step.family,
+            str(step.rows),
+            side_text(step.lower, LOWER),
+            side_text(step.upper, UPPER),
+        ]
+        for step in steps
+    ]
+    title = "The interval as families are added"
+    return Table(title, ["family", "rows", "lower", "upper"], rows, "lrrr")
