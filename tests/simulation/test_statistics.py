@@ -80,14 +80,8 @@ def test_a_horizon_inside_the_transient_is_kept_and_warned_of():
 
 
 def test_a_long_line_is_known_to_be_filling_though_no_one_buffer_shows_it():
-    builder = with_places()
-    for station in range(150):
-        taken = [f"free{station}", *([f"full{station - 1}"] if station else [])]
-        given = [f"full{station}", *([f"free{station - 1}"] if station else [])]
-        builder.place(f"free{station}", 3).place(f"full{station}")
-        builder.timed(f"t{station}", taken, given, rate=1)
-    net = builder.timed("leave", "full149", "free149", rate=1).build()
-    assert "not left its transient" in warnings(simulate(net, "throughput(t0)", horizon=1200))
+    net = lpbounds.example("line", size=150)
+    assert "not left its transient" in warnings(simulate(net, "throughput(t1)", horizon=1200))
 
 
 @pytest.mark.usefixtures("small_budget")

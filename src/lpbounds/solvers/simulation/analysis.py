@@ -96,5 +96,5 @@ def _experiment(
         watched = heaviest_markings(problem.net, plan.seed, deadline)
         model = Model(problem.net, [*atoms, *watched], plan.seed)
         estimator = Estimator(problem.measures, model.columns, plan.confidence)
-        sample = run_until_agreed(model, estimator, watched, plan, deadline)
+        sample = run_until_agreed(model, watched, plan, deadline)
     return sample, estimator.estimates(sample.averages)

@@ -18,8 +18,10 @@ from lpbounds.solvers.compiled.jit import jit
 from lpbounds.solvers.simulation.clocks import later, ring, set_servers, time_to, time_to_alarm
 from lpbounds.solvers.simulation.tables import State, Tables
 
-# Why `advance` returned. For the last three, the status names the transition or the place.
+# Why `advance` returned. For the last three, the status names the culprit.
 RUNNING, ARRIVED, DEAD, BAD_RATE, BAD_COUNT, TOO_MANY_TOKENS, NEEDS_ROOM = range(7)
+# Sums of weights below this are finite.
+_LARGEST = 1e300
 
 
 @jit()
@@ -40,7 +42,6 @@ def advance(
             level += 1
         total = state.trees[tables.levels[level].tree + 1]
         if not total < math.inf:
-            status.transition = _pick(tables, state, level, math.nan)
             return BAD_RATE
         rings = False
         if level == timed:
@@ -67,11 +68,11 @@ def advance(
 
 @jit(inline=True)
 def _pick(tables: Tables, state: State, level: int, point: float) -> int:
-    """The transition whose weight covers this point of the level's sum. NaN finds a NaN."""
+    """The transition whose weight covers this point of the level's sum."""
     tree, node = tables.levels[level].tree, 1
     while node < tables.levels[level].width:
         left, right = state.trees[tree + 2 * node], state.trees[tree + 2 * node + 1]
-        rightwards = ((point >= left) & (right > 0)) | math.isnan(right)
+        rightwards = (point >= left) & (right > 0)
         point -= left * rightwards
         node = 2 * node + rightwards
     return tables.owners[tree + node]
@@ -130,7 +131,7 @@ def _refresh(tables: Tables, state: State, t: int, random: Generator) -> int:
             set_servers(tables, state, t, busy, random)
         return RUNNING
     weight = busy * rate_of(tables.net, t, state.marking, state.stack) if busy else 0.0
-    if not 0 <= weight < math.inf:
+    if not 0 <= weight < _LARGEST:
         weight = math.nan  # It is an error only if this level comes to fire.
     node = role.leaf
     if state.trees[role.tree + node] != weight:

@@ -80,9 +80,7 @@ class Replication:
         return self._state.activities["fired"]
 
     def enabled(self) -> NDArray[np.bool_]:
-        roles = self.model.tables.roles
-        weights = self._state.trees[roles["tree"] + roles["leaf"]]
-        return np.asarray((weights > 0) | (self._state.activities["running"] > 0))
+        return np.asarray((self._weights() > 0) | (self._state.activities["running"] > 0))
 
     def totals(self) -> Values:
         """The integral of each atom from time 0 until now."""
@@ -118,6 +116,10 @@ class Replication:
             elif self.work - work_at_last_step > _TIMELESS:
                 raise self._timeless_trap()
 
+    def _weights(self) -> Values:
+        roles = self.model.tables.roles
+        return np.asarray(self._state.trees[roles["tree"] + roles["leaf"]])
+
     def _advance(self, until: float, work: int) -> int:
         outcome: int = kernel.advance(
             self.model.tables, self._state, self.random, until, self.work + work, self._stale
@@ -143,6 +145,8 @@ class Replication:
     def _fault(self, outcome: int) -> LpboundsError:
         net, t, p = self.model.net, int(self._status["transition"]), int(self._status["place"])
         if outcome == kernel.BAD_RATE:
+            unusable = np.flatnonzero(np.isnan(self._weights()))
+            t = int(unusable[self.model.tables.roles["tree"][unusable].argmin()])
             rate = float(evaluate(net.transitions[t].rate, self.marking.__getitem__))
             return bad_rate(net, t, self.marking, rate)
         if outcome == kernel.BAD_COUNT:

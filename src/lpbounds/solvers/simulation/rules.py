@@ -31,7 +31,6 @@ _WATCHED = 4
 _PILOT_FIRINGS = 5000
 _FIRINGS_PER_CHECK = 1000
 _LEAST_CHECKS, _MOST_CHECKS = 10, 1000
-_PILOT_PRECISION = 0.5
 
 
 class _Run(NamedTuple):
@@ -68,14 +67,10 @@ def disagreement(rule: str, z: Values) -> float:
 
 
 def run_until_agreed(
-    model: Model,
-    estimator: Estimator,
-    watched: Mapping[Atom, float],
-    plan: Plan,
-    deadline: Deadline,
+    model: Model, watched: Mapping[Atom, float], plan: Plan, deadline: Deadline
 ) -> Sample:
     """Raises OutOfTime if fewer than two replications end in time."""
-    pilot = run_until_precise(model, estimator, _pilot_plan(plan), deadline.share(0.5))
+    pilot = _find_warm_up(model, plan, deadline.share(0.5))
     warm_up, count = pilot.details["warm_up"], plan.replications or REPLICATIONS
     columns = [model.columns[atom] for atom in watched]
     weights = np.exp(np.array([*watched.values()]) - max(watched.values()))
@@ -105,11 +100,10 @@ def run_until_agreed(
     return _pooled(runs, pilot, plan.stop, len(runs) < count or pilot.details["cut_short"])
 
 
-def _pilot_plan(plan: Plan) -> Plan:
-    """For a run that only has to find the warm-up."""
-    return replace(
-        plan, stop="precision", tolerance=None, precision=_PILOT_PRECISION, replications=None
-    )
+def _find_warm_up(model: Model, plan: Plan, deadline: Deadline) -> Sample:
+    """An ordinary run without measures ends as soon as it has left its transient."""
+    ordinary = replace(plan, stop="precision", tolerance=None, replications=None, time=None)
+    return run_until_precise(model, Estimator({}, model.columns, 0.5), ordinary, deadline)
 
 
 def _pooled(runs: list[_Run], pilot: Sample, rule: str, cut_short: bool) -> Sample:

@@ -112,7 +112,8 @@ class _Experiment:
         work = sum(run.work + _WORK_TO_START for run in runs)
         errors = self._estimator.relative_errors(sample.averages)
         settled = not alive or current.span >= 2 * self._unsettled_until
-        if errors.max() <= self._precision and (self._span or (settled and work >= _LEAST_WORK)):
+        long_enough = self._span or (settled and work >= _LEAST_WORK)
+        if long_enough and (errors <= self._precision).all():
             return None
         can_lengthen = alive and not self._span and current.span < MAX_TIME
         can_add = not self._plan.replications and (
@@ -131,13 +132,14 @@ class _Experiment:
     def _stay_apart(self, transient: Transient, sample: Sample) -> bool:
         """Whether the least precise measure needs more replications, rather than longer ones."""
         errors = self._estimator.relative_errors(sample.averages)
+        if not errors.any() or len(sample.averages) < REPLICATIONS // 4:
+            return False
         middle = (transient.cut + self._ensemble.bins) // 2
         early, late = (
             self._estimator.samples(self._ensemble.averages(*half))[:, errors.argmax()]
             for half in ((transient.cut, middle), (middle, self._ensemble.bins))
         )
-        telling = errors.max() > 0 and len(early) >= REPLICATIONS // 4
-        return bool(telling and np.var(early + late) > _APART * np.var(early - late))
+        return bool(np.var(early + late) > _APART * np.var(early - late))
 
     def _sample(self, transient: Transient) -> Sample:
         ensemble, runs = self._ensemble, self._ensemble.runs

@@ -123,10 +123,10 @@ def _plant_trees(net: IndexedNet, roles: Records) -> tuple[Records, NDArray[np.i
     levels = []
     owners: list[int] = []
     for _, level in sorted(members.items(), reverse=True):
-        width = len(level)
-        roles["tree"][level], roles["leaf"][level] = len(owners), range(width, 2 * width)
+        width = 1 << (len(level) - 1).bit_length()  # With one depth, loops are predictable.
+        roles["tree"][level], roles["leaf"][level] = len(owners), range(width, width + len(level))
         levels.append((len(owners), width))
-        owners += [-1] * width + level
+        owners += [-1] * width + level + [-1] * (width - len(level))
     return np.array(levels, dtype=_LEVEL), np.array(owners, dtype=np.int64)
 
 
