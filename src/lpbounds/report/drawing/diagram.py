@@ -97,9 +97,7 @@ class Diagram:
                 if len(kept) == most_nodes or arcs > most_arcs:
                     break
                 kept.add(k)
-                for other in neighbours[
-                    k
-                ]:  # The way through a hub, such as a shared pool, is long.
+                for other in neighbours[k]:  # The way through a shared pool is long.
                     heapq.heappush(queue, (distance + len(neighbours[k]), other))
         # A place that leads only out of the part would dangle.
         inside = {k: kept.intersection(neighbours[k]) for k in kept}

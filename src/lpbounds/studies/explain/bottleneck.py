@@ -33,7 +33,7 @@ class Bottleneck:
     `busiest` is the transition in it that uses the greatest share of its capacity.
     """
 
-    kind: str
+    kind: str = "none"
     places: tuple[str, ...] = ()
     transitions: tuple[str, ...] = ()
     busiest: str | None = None
@@ -84,6 +84,8 @@ def _binding_part(proof: Proof) -> Bottleneck:
         return _spanned("subnet", facts, subnets | places)
     if not places:
         names = tuple(facts.transition_names[sorted(transitions)])
+        if len(names) == facts.timed.sum() > 1:
+            return _spanned("net", facts, range(len(facts.upper)))
         return Bottleneck("transition" if names else "none", transitions=names)
     cycles = [each.weights for each in facts.structure.semiflows if places <= each.weights.keys()]
     if cycles and transitions <= set(facts.transitions_touching(cycle := min(cycles, key=len))):

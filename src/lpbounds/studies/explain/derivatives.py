@@ -6,14 +6,13 @@ ways, so both are rebuilt for a slightly different net and matched to x and y by
 """
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from lpbounds.arrays import floats
 from lpbounds.bounds.session import Session
-from lpbounds.bounds.tightening import solver_for
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LpboundsError
 from lpbounds.lp.solver import InfeasibleError, Solver
@@ -23,50 +22,38 @@ from lpbounds.net.problem import pose
 from lpbounds.regions.atlas import Atlas
 from lpbounds.regions.selection import Selector
 from lpbounds.studies.explain.knobs import Knob
-from lpbounds.studies.explain.optimum import Optimum, Subject, optimum
+from lpbounds.studies.explain.optimum import SIDES, Subject, optimum
 from lpbounds.studies.explain.proof import Proof
+from lpbounds.studies.explain.result import Derivative, Slope
+from lpbounds.studies.explain.stages import Finding
 
 _STEP = 1e-4
 # Slopes agree if they differ by this share of their size, plus what curvature explains in a step.
 _AGREEMENT, _CURVATURE = 0.01, 3 * _STEP
 
 
-@dataclass(frozen=True)
-class Slope:
-    """`dual` comes from the duals; `left` and `right` are finite differences of solved programs.
-
-    `check` is "agrees", "kink" (left and right differ, so there is no derivative), "differs"
-    (the duals are not unique, and these ones mislead) or "unchecked". NaN is a missing figure.
-    """
-
-    dual: float = math.nan
-    left: float = math.nan
-    right: float = math.nan
-    check: str = "unchecked"
+def dual_derivative(net: Net, knob: Knob, found: Finding, deadline: Deadline) -> Derivative:
+    """From the duals alone. It is quick, for only the families in the proofs are rebuilt."""
+    families = {family for proof in found.proofs.values() for family, _ in proof.weights()}
+    near = [None, _rebuilt(found.subject, knob.turned(net, 1 + _STEP), families, deadline)]
+    return _derivative(knob, found, near, [{}, {}])
 
 
-@dataclass(frozen=True)
-class Derivative:
-    """With respect to a parameter or a transition's rate; or to a factor on it, if no `value`."""
-
-    parameter: str | None
-    transition: str | None
-    value: float | None
-    lower: Slope
-    upper: Slope
+def checked_derivative(net: Net, knob: Knob, found: Finding, deadline: Deadline) -> Derivative:
+    families = {family for family, _ in found.subject.relaxation.program.blocks}
+    nets = (knob.turned(net, 1 + step) for step in (-_STEP, _STEP))
+    near = [_rebuilt(found.subject, each, families, deadline) for each in nets]
+    solved = [_solved(each, found, deadline) if each else {} for each in near]
+    return _derivative(knob, found, near, solved)
 
 
-def derivative(
-    net: Net, knob: Knob, proofs: Mapping[str, Proof], solver: Solver, deadline: Deadline
+def _derivative(
+    knob: Knob, found: Finding, near: Sequence[Subject | None], solved: Sequence[dict[str, float]]
 ) -> Derivative:
-    """`proofs` holds the finite sides, all over the program that `solver` has loaded."""
-    subject = next(iter(proofs.values())).optimum.subject
-    near = [_rebuilt(subject, knob.turned(net, 1 + step), deadline) for step in (-_STEP, _STEP)]
-    solved = [_solved(each, proofs, solver, deadline) if each else {} for each in near]
-    slopes = {"lower": Slope(), "upper": Slope()}
-    step = _STEP * (knob.value or 1)
-    for side, proof in proofs.items():
-        bound, here = proof.optimum.bound, _lagrangian(proof, subject)
+    """`near` holds the programs a step below and a step above, and `solved` their bounds."""
+    slopes, step = {"lower": Slope(), "upper": Slope()}, _STEP * (knob.value or 1)
+    for side, proof in found.proofs.items():
+        bound, here = proof.optimum.bound, _lagrangian(proof, found.subject)
         below, above = (_lagrangian(proof, each) if each else math.nan for each in near)
         moves = [move for move in (here - below, above - here) if math.isfinite(move)]
         dual = sum(moves) / len(moves) if moves else math.nan
@@ -90,8 +77,8 @@ def _verdict(dual: float, left: float, right: float, tolerance: float) -> str:
     return "agrees" if abs(dual - sum(known) / len(known)) <= tolerance else "differs"
 
 
-def _rebuilt(subject: Subject, net: Net, deadline: Deadline) -> Subject | None:
-    """The same families and regions for a net with other rates; None if it is no valid net."""
+def _rebuilt(subject: Subject, net: Net, families: set[str], deadline: Deadline) -> Subject | None:
+    """These families, over the same regions, for a net with other rates; None if it is no valid net."""
     old, relaxation = subject.session, subject.relaxation
     try:
         problem = expand_phases(pose(net, list(old.problem.measures)))
@@ -107,27 +94,23 @@ def _rebuilt(subject: Subject, net: Net, deadline: Deadline) -> Subject | None:
         chains = [explorer.chain(c.region, 2 * c.size, deadline) for c in extent.atlas.chains]
         extent = replace(extent, atlas=Atlas(session.facts, list(filter(None, chains))))
     deadline.check()
-    families = {name for name, _ in relaxation.program.blocks}
     return Subject(session, session.relax(extent, families, lean=extent.lean))
 
 
-def _solved(
-    subject: Subject, proofs: Mapping[str, Proof], warm: Solver, deadline: Deadline
-) -> dict[str, float]:
-    solver = solver_for(subject.session, subject.relaxation, len(proofs))
-    solver.start_from(warm)
+def _solved(subject: Subject, found: Finding, deadline: Deadline) -> dict[str, float]:
+    solver, bounds = Solver(subject.relaxation.program), {}
     try:
-        return {
-            side: optimum(subject, solver, proof.optimum.sign, deadline).bound
-            for side, proof in reversed(list(proofs.items()))
-        }
+        for side in found.proofs:
+            solver.start_from(found.solvers[side])
+            bounds[side] = optimum(subject, solver, SIDES[side], deadline).bound
     except InfeasibleError:  # The step has left the rates for which the net is stable.
         return {}
+    return bounds
 
 
 def _lagrangian(proof: Proof, subject: Subject) -> float:
     """In the units of the measure. NaN if the subject's program lacks a row of the proof."""
-    best: Optimum = proof.optimum
+    best = proof.optimum
     if best.certificate is None or best.certificate.point is None:
         return math.nan
     program, keys = subject.relaxation.program, proof.program.column_keys

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from lpbounds.bounds.ledger import LOWER, UPPER
@@ -12,7 +12,6 @@ from lpbounds.results import Bounds, Interval
 from lpbounds.results.result import data_frame, json_ready
 from lpbounds.results.table import Table, number_text, printable
 from lpbounds.studies.explain.bottleneck import Bottleneck
-from lpbounds.studies.explain.derivatives import Derivative, Slope
 from lpbounds.studies.explain.narrowing import Step
 from lpbounds.studies.explain.optimum import SIDES
 from lpbounds.studies.explain.proof import Row
@@ -43,11 +42,36 @@ class Side:
     """
 
     bound: float
-    bottleneck: Bottleneck
-    rows: tuple[Row, ...]
-    claim: Mapping[str, float]
-    offset: float
+    bottleneck: Bottleneck = field(default_factory=Bottleneck)
+    rows: tuple[Row, ...] = ()
+    claim: Mapping[str, float] = field(default_factory=dict)
+    offset: float = 0
     is_ratio: bool = False
+
+
+@dataclass(frozen=True)
+class Slope:
+    """`dual` comes from the duals; `left` and `right` are finite differences of solved programs.
+
+    `check` is "agrees", "kink" (left and right differ, so there is no derivative), "differs"
+    (the duals are not unique, and these ones mislead) or "unchecked". NaN is a missing figure.
+    """
+
+    dual: float = math.nan
+    left: float = math.nan
+    right: float = math.nan
+    check: str = "unchecked"
+
+
+@dataclass(frozen=True)
+class Derivative:
+    """With respect to a parameter or a transition's rate; or to a factor on it, if no `value`."""
+
+    parameter: str | None
+    transition: str | None
+    value: float | None
+    lower: Slope
+    upper: Slope
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -133,7 +157,8 @@ class Explanation:
 
     def _tables(self) -> Iterator[Table]:
         summary = self._bounds()._table()
-        binding = [f"{name} bound: {side.bottleneck}" for name, side in self._sides() if side.rows]
+        parts = {name: side.bottleneck for name, side in self._sides()}
+        binding = [f"{name} bound: {part}" for name, part in parts.items() if part.kind != "none"]
         yield replace(summary, remarks=[("Bottleneck", binding), *summary.remarks])
         for name, side in self._sides():
             if lines := list(self._lines(name, side, TEXT)):
@@ -151,7 +176,7 @@ class Explanation:
 
     def _lines(self, name: str, side: Side, notation: Notation) -> Iterator[tuple[str, ...]]:
         """The weight, name, left side and right side of each line of a proof."""
-        if math.isinf(side.bound):
+        if not side.claim:
             return
         relation, words = _RELATIONS[name], notation.name
         shown, groups = abridged(side.rows)
@@ -210,10 +235,16 @@ def _derivative_table(derivatives: tuple[Derivative, ...]) -> Table:
         name = " = ".join(filter(None, (rate, each.parameter)))
         value = "(factor)" if each.value is None else number_text(each.value)
         rows.append([name, value, *_slope_cells(each.lower), *_slope_cells(each.upper)])
-    checks = {slope.check for each in derivatives for slope in (each.lower, each.upper)}
+    checks = {
+        slope.check
+        for each in derivatives
+        for slope in (each.lower, each.upper)
+        if not math.isnan(slope.dual) or slope.check == "kink"
+    }
     remarks = {
         "kink": "At a kink there is no derivative: the slopes are those just below and just above.",
         "differs": "Where the check differs, the duals are not unique: trust the re-solved slope.",
+        "unchecked": "An unchecked slope may sit on a kink. As a rule, more --time checks it.",
     }
     return Table(
         "Derivatives of the bounds, from the duals, checked by solving again",

@@ -8,7 +8,7 @@ from lpbounds.results.table import number_text, printable
 from lpbounds.studies.explain.bottleneck import region_of
 from lpbounds.studies.explain.proof import Row
 
-# Beyond this many rows, a proof is shown by region, or else by family.
+# Beyond this many rows, regions and the larger families are summed up in a line each.
 _MOST_ROWS = 40
 _LATEX_LINE = 45
 _LATEX_ESCAPES = str.maketrans(
@@ -101,14 +101,14 @@ def abridged(rows: Sequence[Row]) -> tuple[list[Row], list[Group]]:
     """The rows to show in full, and the groups that stand for the rest."""
     if len(rows) <= _MOST_ROWS:
         return list(rows), []
-    regions = [region_of((row.family, row.index)) for row in rows]
-    few = regions.count(None) <= _MOST_ROWS
-    shown, members = [], defaultdict[str, list[Row]](list)
-    for row, region in zip(rows, regions, strict=True):
-        if region is None and few:
-            shown.append(row)
-        else:
-            members[f"region {region}" if region else row.family].append(row)
+    members = defaultdict[str, list[Row]](list)
+    for row in rows:
+        region = region_of((row.family, row.index))
+        members[f"region {region}" if region else row.family].append(row)
+    shown: list[Row] = []
+    for title in sorted(members, key=lambda title: len(members[title])):
+        if not title.startswith("region") and len(shown) + len(members[title]) <= _MOST_ROWS // 2:
+            shown += members.pop(title)
     groups = [
         Group(title, len(each), sum(row.weight * row.constant for row in each))
         for title, each in members.items()
