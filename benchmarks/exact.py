@@ -1,18 +1,16 @@
 """Time and peak memory of `lpbounds exact` as a whole process, for all default measures.
 
+Run from the repository root: python -m benchmarks.exact
 Every run starts with an empty numba cache unless --warm is given. Needs Linux or macOS.
 """
 
 import argparse
 import json
-import os
-import subprocess
-import sys
 import tempfile
-import time
 from pathlib import Path
 
 import lpbounds
+from benchmarks.processes import LPBOUNDS, run
 from lpbounds import Net, NetBuilder
 from lpbounds.results.table import Table
 
@@ -44,19 +42,15 @@ def measure(net: Net, warm: bool) -> list[str]:
     with tempfile.TemporaryDirectory() as folder:
         model = Path(folder, "net.toml")
         lpbounds.save(net, model)
-        environment = os.environ | ({} if warm else {"NUMBA_CACHE_DIR": folder})
-        command = [sys.executable, "-m", "lpbounds", "exact", str(model), "--json"]
-        started = time.monotonic()
-        with subprocess.Popen(command, stdout=subprocess.PIPE, env=environment) as process:
-            result = json.load(process.stdout)
-            usage = os.wait4(process.pid, 0)[2]
-    peak = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        environment = {} if warm else {"NUMBA_CACHE_DIR": folder}
+        solved = run([*LPBOUNDS, "exact", str(model), "--json"], environment=environment).checked()
+    result = json.loads(solved.output)
     return [
         net.name,
         f"{result['states']:,}",
-        f"{time.monotonic() - started:.1f}",
-        f"{usage.ru_utime + usage.ru_stime:.1f}",
-        f"{peak / 1e9:.2f}",
+        f"{solved.wall:.1f}",
+        f"{solved.cpu:.1f}",
+        f"{solved.peak / 1e9:.2f}",
         f"{max(each['error'] / each['value'] for each in result['measures'].values()):.0e}",
     ]
 
