@@ -1,0 +1,1 @@
+"""lpbounds beside LINE, Storm and simulation: `python -m benchmarks.peers`."""
