@@ -50,9 +50,9 @@ def run(args: argparse.Namespace) -> int | None:
     if len(vary) < len(args.vary):
         raise InputError("--vary names a parameter twice. Give all its values in one list.")
     if args.plot:
-        from lpbounds.report.sweep_plots import plot_format
+        from lpbounds.report.pictures import format_of
 
-        plot_format(args.plot)
+        format_of(args.plot)
     net = common.load_model(args)
     with ExitStack() as stack:
         executor, workers = None, None

@@ -1,11 +1,8 @@
 """Pictures of a sweep: bands along one parameter, heat maps over two, and bars for the rest."""
 
-import io
 import math
-import os
 import textwrap
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
 import matplotlib
@@ -16,59 +13,39 @@ from matplotlib.ticker import MaxNLocator
 
 from lpbounds.arrays import Floats
 from lpbounds.deadline import Deadline
-from lpbounds.errors import InputError, LpboundsError, NotApplicableError, unknown_name
-from lpbounds.files import write_whole
+from lpbounds.errors import LpboundsError, NotApplicableError, unknown_name
 from lpbounds.net.problem import MeasureTexts
+from lpbounds.report.pictures import CALM, INK, MARK, Picture
 from lpbounds.results.table import printable
 from lpbounds.studies.sweep.grid import net_at
 from lpbounds.studies.sweep.result import Point, Sweep, point_title
 
-_FORMATS = ("png", "svg", "pdf")
-# Names are users' text, so a dollar sign in one must not start mathematics.
-_STYLE: Any = {"font.size": 15, "text.parse_math": False, "axes.formatter.useoffset": False}
-_BLUE, _RED = "#1f6fb2", "#c0392b"
 _MOST_PANELS, _MOST_MAPS, _MOST_LABELS = 4, 2, 30
 # The exact curve is drawn at this many points, if the chains are this small and this quick.
 _EXACT_POINTS, _EXACT_STATES, _EXACT_SECONDS = 33, 20_000, 3.0
 
 
-class _Picture(Figure):
-    def _repr_png_(self) -> bytes:
-        """Jupyter shows a plain figure only once pyplot has been loaded."""
-        return _rendered(self, "png", dpi=80)
-
-
-def plot_format(path: str | os.PathLike[str]) -> str:
-    if (ending := Path(path).suffix.lower().lstrip(".")) not in _FORMATS:
-        raise InputError(f"the plot {os.fspath(path)} must end in .png, .svg or .pdf.")
-    return ending
-
-
-def plot_sweep(sweep: Sweep, path: str | os.PathLike[str] | None, measures: MeasureTexts) -> Figure:
+def sweep_plot(sweep: Sweep, measures: MeasureTexts) -> Picture:
     if all(point.bounds is None for point in sweep):
         raise NotApplicableError("no point has bounds, so there is nothing to plot.")
     moving = [n for n in sweep.parameters if len({str(p.parameters[n]) for p in sweep}) > 1]
     numeric = all(isinstance(p.parameters[n], int | float) for p in sweep for n in moving)
     on_axes = numeric and not any(point.scenario for point in sweep)
-    with matplotlib.rc_context(_STYLE):
-        figure = _Picture(layout="constrained")
-        if on_axes and len(moving) == 1:
-            _bands(figure, sweep, moving[0], _chosen(sweep, measures, _MOST_PANELS))
+    banded = on_axes and len(moving) == 1
+    shown = _chosen(sweep, measures, _MOST_PANELS if banded else _MOST_MAPS)
+    title = f"{sweep.net.name}: guaranteed bounds"
+
+    def paint(figure: Figure) -> None:
+        figure.set_layout_engine("constrained")
+        figure.suptitle(_label(title, 60), fontweight="bold")
+        if banded:
+            _bands(figure, sweep, moving[0], shown)
         elif on_axes and len(moving) == 2 and _fills_grid(sweep, moving):
-            _heat_maps(figure, sweep, moving, _chosen(sweep, measures, _MOST_MAPS))
+            _heat_maps(figure, sweep, moving, shown)
         else:
-            _bars(figure, sweep, _chosen(sweep, measures, _MOST_MAPS))
-        figure.suptitle(_label(f"{sweep.net.name}: guaranteed bounds", 60), fontweight="bold")
-    if path is not None:
-        write_whole(path, _rendered(figure, plot_format(path), dpi=130))
-    return figure
+            _bars(figure, sweep, shown)
 
-
-def _rendered(figure: Figure, ending: str, dpi: int) -> bytes:
-    stream = io.BytesIO()
-    with matplotlib.rc_context(_STYLE):
-        figure.savefig(stream, format=ending, dpi=dpi)
-    return stream.getvalue()
+    return Picture(title, paint)
 
 
 def _chosen(sweep: Sweep, measures: MeasureTexts, most: int) -> list[str]:
@@ -118,23 +95,24 @@ def _bands(figure: Figure, sweep: Sweep, name: str, measures: list[str]) -> None
     x, exact = _values(points, name), _exact_values(sweep, points, measures)
     columns = min(2, len(measures))
     rows = math.ceil(len(measures) / columns)
-    figure.set_size_inches(3 + 5 * columns, 1.8 + 3.8 * rows)
+    figure.set_size_inches(2.4 + 3.6 * columns, 1.4 + 2.8 * rows)
     legend: dict[str, Any] = {}
     for k, measure in enumerate(measures):
         axes, sides = figure.add_subplot(rows, columns, k + 1), _sides(points, measure)
         reach = _reach(sides)
-        axes.fill_between(x, *sides.clip(*reach), color=_BLUE, alpha=0.2, linewidth=0)
+        axes.fill_between(x, *sides.clip(*reach), color=CALM, alpha=0.2, linewidth=0)
         for side, label, marker in ((1, "upper bound", "v"), (0, "lower bound", "^")):
             shape = marker if len(x) <= _MOST_LABELS else ""
-            axes.plot(x, sides[side], color=_BLUE, lw=2.5, marker=shape, ms=8, label=label)
+            axes.plot(x, sides[side], color=CALM, lw=2, marker=shape, ms=6, label=label)
         if exact:
             curve = [values[measure] for values in exact.values()]
-            axes.plot(x[list(exact)], curve, "--", color="black", lw=2, label="exact")
+            axes.plot(x[list(exact)], curve, "--", color=MARK, lw=1.8, label="exact")
         if (lost := np.isnan(sides[0])).any():
             foot = np.full(lost.sum(), reach[0])
-            axes.plot(x[lost], foot, "X", color=_RED, ms=11, clip_on=False, label="failed")
+            axes.plot(x[lost], foot, "X", color=INK, ms=9, clip_on=False, label="failed")
         axes.set(xlabel=_label(name), ylabel=_label(measure), ylim=reach)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=bool((x % 1 == 0).all())))
+        axes.ticklabel_format(useOffset=False)
         axes.grid(alpha=0.3)
         legend.update((str(line.get_label()), line) for line in axes.lines)
     figure.legend(legend.values(), legend, loc="outside lower center", ncols=4, frameon=False)
@@ -171,7 +149,7 @@ def _fills_grid(sweep: Sweep, names: list[str]) -> bool:
 
 def _heat_maps(figure: Figure, sweep: Sweep, names: list[str], measures: list[str]) -> None:
     (xs, column), (ys, row) = (np.unique(_values(sweep, n), return_inverse=True) for n in names)
-    figure.set_size_inches(13, 0.8 + 4.7 * len(measures))
+    figure.set_size_inches(9.5, 0.6 + 3.5 * len(measures))
     colours = matplotlib.colormaps["viridis"].with_extremes(bad="lightgrey")
     for pair, measure in zip(
         figure.subplots(len(measures), 2, squeeze=False), measures, strict=True
@@ -192,15 +170,15 @@ def _heat_maps(figure: Figure, sweep: Sweep, names: list[str], measures: list[st
 
 def _bars(figure: Figure, sweep: Sweep, measures: list[str]) -> None:
     y = np.arange(len(sweep))
-    figure.set_size_inches(5 + 4.5 * len(measures), 2.2 + 0.55 * min(len(sweep), _MOST_LABELS))
+    figure.set_size_inches(3.6 + 3.2 * len(measures), 1.6 + 0.42 * min(len(sweep), _MOST_LABELS))
     panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
     for axes, measure in zip(panels, measures, strict=True):
         sides = _sides(sweep, measure)
         reach = _reach(sides)
-        axes.hlines(y, *sides.clip(*reach), color=_BLUE, alpha=0.45, lw=9)
-        axes.plot(sides.T, y, "|", color=_BLUE, ms=18, mew=3)
+        axes.hlines(y, *sides.clip(*reach), color=CALM, alpha=0.45, lw=9)
+        axes.plot(sides.T, y, "|", color=CALM, ms=15, mew=3)
         for k in y[np.isnan(sides[0])]:
-            axes.text(sum(reach) / 2, k, "failed", color=_RED, ha="center", va="center")
+            axes.text(sum(reach) / 2, k, "failed", color=MARK, ha="center", va="center")
         axes.set(xlabel=_label(measure), xlim=reach, ylim=(len(sweep) - 0.5, -0.5))
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.grid(alpha=0.3)

@@ -52,6 +52,7 @@ class Bounder:
 
     def __init__(self) -> None:
         self._structure: Structure | None = None
+        self._structure_seconds = 0.0
         self._solver: Solver | None = None
         self._backwards = False
 
@@ -64,8 +65,11 @@ class Bounder:
         self.prepare(request)
         deadline = Deadline(seconds)
         problem, options = request.posed(net)
-        last = self._structure
-        structure = last.carried_to(problem.net, deadline.share(0.4)) if last else None
+        structure = None
+        # Facts that were proved in a hurry may be weak, so with much more time start afresh.
+        if self._structure and seconds <= 2 * self._structure_seconds:
+            structure = self._structure.carried_to(problem.net, deadline.share(0.4))
+        self._structure_seconds = min(seconds, self._structure_seconds) if structure else seconds
         session = Session(problem, options, deadline, request.stopping_gap, structure)
         self._structure = session.structure
         if _is_one_small_program(session):

@@ -11,7 +11,7 @@ from lpbounds.errors import InputError, unknown_name
 from lpbounds.formats.timing import with_timing
 from lpbounds.formats.usage import parameters_behind, reads_marking
 from lpbounds.net.expression import Expr, Number, Range, to_text
-from lpbounds.net.folding import exact
+from lpbounds.net.folding import exact, fold
 from lpbounds.net.model import FrozenMap, Net, Quantity, blame, to_expression
 
 MAX_POINTS = 100_000
@@ -103,7 +103,8 @@ def value_text(value: Value) -> str:
 def _plain(expr: Expr) -> Value:
     if isinstance(expr, Range):
         return [_number(expr.low), _number(expr.high)]
-    return _number(expr) if isinstance(expr, Number) else to_text(expr)
+    folded = fold(expr)  # To the parser, -1 is an expression.
+    return _number(folded) if isinstance(folded, Number) else to_text(expr)
 
 
 def _number(number: Number) -> float:

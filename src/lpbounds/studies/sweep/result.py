@@ -15,7 +15,8 @@ from lpbounds.studies.sweep.grid import Value, value_text
 
 if TYPE_CHECKING:
     import pandas
-    from matplotlib.figure import Figure
+
+    from lpbounds.report.pictures import Picture
 
 # With more measures than this, the table has a row for each rather than two columns.
 _SIDE_BY_SIDE = 3
@@ -79,11 +80,14 @@ class Sweep(Sequence[Point]):
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, measures: MeasureTexts = None
-    ) -> "Figure":
-        """A band for one parameter, heat maps for two, and otherwise a bar for each point."""
-        from lpbounds.report.sweep_plots import plot_sweep
+    ) -> "Picture":
+        """Bands for one parameter, heat maps for two, or else bars; saved if `path` is given."""
+        from lpbounds.report.sweep_plots import sweep_plot
 
-        return plot_sweep(self, path, measures)
+        picture = sweep_plot(self, measures)
+        if path is not None:
+            picture.save(path)
+        return picture
 
     def _table(self) -> Table:
         labelled = any(point.scenario for point in self.points)

@@ -15,23 +15,29 @@ from lpbounds.studies.sweep.grid import Scenario, check_name, own_value, to_valu
 Scenarios: TypeAlias = str | os.PathLike[str] | Iterable[Mapping[str, Quantity]]
 
 _LABELS = ("scenario", "name", "label", "case")
+# Any other column must be a parameter, lest a misspelt one be ignored.
+_REMARKS = re.compile(r"(remark|comment|note|description)s?", re.IGNORECASE)
+_FENCE = re.compile(r"^```.*", re.MULTILINE)
 
 
-def read_scenarios(net: Net, source: Scenarios) -> list[Scenario]:
-    """From a CSV file, a data frame or mappings. A value left out is the model's own."""
+def read_scenarios(net: Net, source: Scenarios) -> tuple[list[Scenario], tuple[str, ...]]:
+    """From a CSV file, a data frame or mappings, with any notes on the file."""
     if isinstance(source, str | os.PathLike):
         with blame(os.fsdecode(source)):
-            return _scenarios(net, _read_table(net, read_source(source).text))
+            file = read_source(source)
+            return _scenarios(net, _read_table(net, _FENCE.sub("", file.text))), file.notes
     rows = source.to_dict("records") if hasattr(source, "columns") else list(source)  # type: ignore[attr-defined]
     if not all(isinstance(row, Mapping) for row in rows):
         raise InputError("scenarios are a CSV file, or a list of mappings such as {'mu': 2}.")
-    return _scenarios(net, {f"scenario {k}": row for k, row in enumerate(rows, 1)})
+    return _scenarios(net, {f"scenario {k}": row for k, row in enumerate(rows, 1)}), ()
 
 
 def _scenarios(net: Net, rows: Mapping[str, Mapping[str, Quantity | None]]) -> list[Scenario]:
+    """A value that a row leaves out is the model's own."""
     known, headings = variable_names(net), dict.fromkeys(k for row in rows.values() for k in row)
     labels = [name for name in headings if name not in known and str(name).lower() in _LABELS]
-    names = [name for name in headings if name not in labels]
+    remarks = [name for name in headings if name not in known and _REMARKS.fullmatch(str(name))]
+    names = [name for name in headings if name not in labels + remarks]
     if not names:
         raise InputError("there is no scenario that gives a value.")
     for name in names:
@@ -60,6 +66,8 @@ def _read_table(net: Net, text: str) -> dict[str, dict[str, Quantity | None]]:
     names = _headings(header, known)
     # A printed table may repeat its header.
     data = [row for row in rows if row.line > header.line and row.cells != header.cells]
+    if data and data[-1].cells[0].lower() in ("total", "totals", "sum"):
+        raise InputError(f"line {data[-1].line} looks like a row of totals. Delete or rename it.")
     numeric = [row.cell(c) for row in data for c, name in names.items() if name in known]
     decimal = _decimal_mark(numeric, separator)
     table: dict[str, dict[str, Quantity | None]] = {}

@@ -67,9 +67,11 @@ def sweep(
         pose(net)  # It refuses with the usual words.
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}.")
-    planned = grid(net, vary or {}, [] if scenarios is None else read_scenarios(net, scenarios))
+    rows, notes = ([], ()) if scenarios is None else read_scenarios(net, scenarios)
+    planned = grid(net, vary or {}, rows)
     job = Job(net, Request(measures, method, gap, assume, without, region_size, list(regions)))
     run = _Run(_empty_sweep(job, planned), planned, None if output is None else Output(output))
+    run.notes += notes
     try:
         with closing(Dispatcher(job, run.undone(), budget).run(executor, workers)) as points:
             run.collect(points, progress or (lambda _: None))

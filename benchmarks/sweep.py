@@ -1,0 +1,40 @@
+"""A sweep of 200 points on Liu's line, in single runs of `lpbounds bound`. The aim is under 10."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from lpbounds.results.table import Table
+
+MODEL = str(Path(__file__).parents[1] / "models" / "production_line.toml")
+SWEEP = ["sweep", MODEL, "--vary", "mu1=0.5:2:200"]
+
+
+def cost(words: list[str], repeats: int) -> tuple[float, float]:
+    """The least wall and CPU seconds of the whole command, its worker processes included."""
+    walls, cpus = [], []
+    for _ in range(repeats):
+        started, before = time.perf_counter(), os.times()
+        subprocess.run([sys.executable, "-m", "lpbounds", *words], check=True, capture_output=True)
+        walls.append(time.perf_counter() - started)
+        cpus.append(sum(os.times()[2:4]) - sum(before[2:4]))
+    return min(walls), min(cpus)
+
+
+def main() -> None:
+    rows = []
+    for method in ("auto", "liu"):
+        single = cost(["bound", MODEL, "--method", method], 5)
+        rows.append([method, "bound", *(f"{seconds:.2f}" for seconds in single), "", ""])
+        for more in ([], ["--workers=1"]):
+            whole = cost([*SWEEP, "--method", method, *more], 2)
+            ratios = [f"{many / one:.1f}" for many, one in zip(whole, single, strict=True)]
+            rows.append([method, " ".join(["sweep", *more]), *(f"{s:.2f}" for s in whole), *ratios])
+    header = ["method", "command", "wall s", "CPU s", "runs (wall)", "runs (CPU)"]
+    print(Table("200 points on the production line", header, rows, "llrrrr").text())
+
+
+if __name__ == "__main__":
+    main()
