@@ -22,15 +22,16 @@ from scipy import sparse
 from lpbounds.arrays import Floats, floats, ints
 from lpbounds.bounds.bound import narrow
 from lpbounds.bounds.formulation import full_program
+from lpbounds.bounds.ledger import LOWER, Goal
 from lpbounds.bounds.options import check_options
 from lpbounds.bounds.session import Session
-from lpbounds.constraints.families import Relaxation
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError
 from lpbounds.lp.forms import ONE, Forms, Rows
 from lpbounds.lp.program import Program
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.expression import Range
+from lpbounds.net.measures import Linear, Throughput
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import Problem, pose
 from lpbounds.results.table import number_text
@@ -39,8 +40,8 @@ from lpbounds.studies.sweep.bounder import Request
 
 # Where the tangents touch, as multiples of the busy servers at the optimum.
 _TOUCHES = (1, 0.9999, 1.0001, 0.99, 1.01, 0.8, 1.25, 0.3, 3)
-# Pays for rounding in the sum of the costs of the lower limits.
-_MARGIN = 1 - 1e-12
+# Pays for rounding in a sum of costs.
+_MARGIN = 1 - 1e-10
 
 
 class Necessary(NamedTuple):
@@ -94,13 +95,17 @@ class _Laws:
 
     def __init__(self, brief: Brief, session: Session, high: Floats) -> None:
         self._brief, self._deadline = brief, session.deadline
-        self._relaxation: Relaxation = full_program(session)
+        self._relaxation = full_program(session)
         v, self._free = self._relaxation.variables, ints(brief.free.values())
         self._rate = v.columns.add("rate", high, list(brief.free))
-        self._busy, self._most_busy = v.busy[self._free], v.facts.most_busy[self._free]
-        reached = v.of_linears([each.linear for each in session.problem.measures.values()])
+        self._busy = v.busy[self._free]
+        self._most_busy = np.maximum(v.facts.most_busy[self._free], 1)  # It is 0 for a dead one.
+        targets = [each.linear for each in session.problem.measures.values()]
+        self._ledger = session.ledger
+        for form, level in zip(targets, brief.targets.values(), strict=True):
+            self._ledger.offer(Goal(form, LOWER), level, "target")
         self._rows = [
-            reached >= floats(brief.targets.values()),
+            v.of_linears(targets) >= floats(brief.targets.values()),
             self._rate >= brief.low,
             self._rate >= v.throughput[self._free] * (1 / self._most_busy),
         ]
@@ -116,6 +121,9 @@ class _Laws:
             for touch in np.outer(_TOUCHES, np.maximum(busy, 1e-9))
         ]
         bound = Solver(self._program(tangents)).minimise(cost, self._last_word()).bound
+        # If the time runs out, it still holds that no more than all servers are busy.
+        plain = self._brief.cost @ np.maximum(load / self._most_busy, self._brief.low) * _MARGIN
+        bound = max(bound, float(plain))
         return bound, None if optimum is None else np.maximum(self._rate.at(optimum), 0)
 
     def _last_word(self) -> Deadline:
@@ -131,15 +139,17 @@ class _Laws:
         )
 
     def _least_throughputs(self, program: Program) -> Floats:
-        """Certified. One solve serves all the throughputs that are tied together."""
+        """Those tied to a target follow from it; for the rest, one solve serves each class."""
         v, solver, deadline = self._relaxation.variables, Solver(program), self._last_word()
-        ties = [v.facts.ties[t] for t in self._free.tolist()]
-        least = {
-            u: max(0.0, solver.minimise(v.throughput[np.array([u])], deadline).bound)
-            for u in dict.fromkeys(u for u, _ in ties)
-            if not deadline.passed
-        }
-        return floats(least.get(u, 0.0) * ratio for u, ratio in ties)
+        least = []
+        solved: dict[int, float] = {}
+        for t in self._free.tolist():
+            u, ratio = v.facts.ties[t]
+            known = self._ledger.floor(Goal(Linear.of(Throughput(t)), LOWER))
+            if not known and u not in solved and not deadline.passed:
+                solved[u] = max(0.0, solver.minimise(v.throughput[np.array([u])], deadline).bound)
+            least.append(known or solved.get(u, 0.0) * ratio)
+        return floats(least)
 
     def _convex_optimum(self, program: Program, load: Floats) -> Floats | None:
         """Whatever point Clarabel ends at. CVXPY gives none if it is infeasible or has failed."""

@@ -28,6 +28,7 @@ class Search:
     def __init__(self, trials: Trials, seconds: float) -> None:
         self._trials, self._brief, self._seconds = trials, trials.brief, seconds
         self._leader: Trial | None = None
+        self._untried: Floats | None = None
 
     def scale(self, rates: Floats, deadline: Deadline, steps: int = _SCALING_STEPS) -> None:
         """Multiply all free rates by one factor, until the targets are just reached."""
@@ -46,17 +47,24 @@ class Search:
 
     def improve(self, relaxed: Floats | None, deadline: Deadline) -> None:
         """Try some rules of thumb, and then move the rates from the best of them."""
+        if self._leader and self._leader.vague and self._trials.pace >= 0.9 * self._seconds:
+            # Short trials say nothing about this net, so all the time goes to one rule of thumb.
+            self._untried = next(self._starts(relaxed), None)
+            return
         for start in self._starts(relaxed):
             self.scale(start, deadline.share(0.25), steps=4)
         if self._leader and self._leader.share > 0:
             with suppress(OutOfTime):
-                self._descend(self._leader, deadline)
+                # Open intervals gain more from a long last trial than from many short ones.
+                self._descend(self._leader, deadline.share(1 if self._leader.sharp else 0.5))
 
     def finish(self, deadline: Deadline) -> Trial | None:
         """Give the most promising rates more time, and then look for short numbers near them."""
-        self._seconds = deadline.remaining / (2 if self._brief.scalable else 4)
+        last = deadline.share(0.85 if self._untried is None else 0.97)
+        self._seconds = last.remaining * (1 if self._brief.scalable else 0.3)
         if self._leader:
-            self.scale(self._leader.rates, deadline.share(0.85))
+            rates = self._leader.rates if self._untried is None else self._untried
+            self.scale(rates, last)
         if best := self._trials.best:
             with suppress(OutOfTime):
                 plain = self._trials.run(best.rates, deadline.share(0.7))

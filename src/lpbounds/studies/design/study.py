@@ -92,9 +92,15 @@ class _Study:
         laws = replace(self._request, method="operational")
         search = Search(trials, max(_TRIAL_SHARE * deadline.remaining, _LEAST_TRIAL))
         refuse_if_unreachable(brief, laws, deadline.share(0.15))
-        search.scale(brief.within_limits(brief.current), deadline.share(0.2), steps=6)
-        self._necessary = least_budget(brief, laws, self._cap(), deadline.share(0.3))
+        # Loading the libraries can use up a very short budget; a first design is still found.
+        first = Deadline(max(0.2 * deadline.remaining, _LEAST_TRIAL))
+        search.scale(brief.within_limits(brief.current), first, steps=6)
+        cap = self._cap()
+        self._necessary = least_budget(brief, laws, cap, deadline.share(0.3))
         search.improve(self._necessary.rates, deadline.share(0.6))
+        if self._cap() < cap / 10:  # A cap far above the optimum scales the program badly.
+            again = least_budget(brief, laws, self._cap(), deadline.share(0.2))
+            self._necessary = max(again, self._necessary, key=lambda each: each.budget)
         self._chosen = search.finish(deadline.share(1 if trials.best else 0.6))
         if self._chosen is None:
             refuse_if_unreachable(brief, self._request, deadline)
@@ -137,9 +143,7 @@ class _Study:
         if (closest := self._trials.closest) is None:
             return ["The time ran out before any design was tried."]
         share = number_text(100 * max(closest.share, 0), 4, direction=-1)
-        return [
-            f"The best of {self._trials.count} designs tried is sure of {share}% of the target."
-        ]
+        return [f"The closest design that was tried is sure of {share}% of the target."]
 
 
 def _rate_free(assumptions: Iterable[str]) -> tuple[str, ...]:

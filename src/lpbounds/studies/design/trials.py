@@ -34,6 +34,10 @@ class Trial(NamedTuple):
         """Whether the intervals are closed, so that small steps in the rates can be compared."""
         return all(each.width <= 1e-7 * each.lower for each in self.bounds.values())
 
+    @property
+    def vague(self) -> bool:
+        return any(each.upper > 3 * each.lower for each in self.bounds.values())
+
 
 class Trials:
     """`best` is the cheapest that is certified, and `closest` the one nearest to the targets."""
