@@ -25,11 +25,15 @@ def exact_or_none(net, measures=None):
         return None
 
 
-def program_and_point(net, measures=None, method="regions", region_size=None):
+def program_and_point(
+    net, measures=None, method="regions", region_size=None, lean=False, truth=None
+):
+    """The program for `net`, and the true values of its variables in `truth`, by default itself."""
     problem = expand_phases(pose(net, measures))
     options = check_options(problem.net, method, region_size=region_size)
-    relaxation = full_program(Session(problem, options, Deadline()))
-    return relaxation.program, exact_point(relaxation, solve_chain(problem.net))
+    relaxation = full_program(Session(problem, options, Deadline()), lean=lean)
+    solution = solve_chain(problem.net if truth is None else pose(truth).net)
+    return relaxation.program, exact_point(relaxation, solution)
 
 
 def broken_rows(program, point):

@@ -1,8 +1,10 @@
 """Seeded random nets with every feature, many of them hostile: dead, half dead or stiff."""
 
 import random
+from dataclasses import replace
 
 from lpbounds import NetBuilder
+from lpbounds.net.expression import Range
 
 
 def random_net(seed, *, open_ended=False):
@@ -113,6 +115,19 @@ def random_measures(net, seed):
         f"throughput({t}) + throughput({u})",
         f"tokens({p}) / throughput({t})",
     ]
+
+
+def with_ranges(net, seed):
+    """The net with some constant rates widened to ranges that contain them."""
+    rng = random.Random(seed)
+    transitions = dict(net.transitions)
+    for name, transition in transitions.items():
+        if isinstance(transition.rate, float) and rng.random() < 0.5:
+            low, high = rng.choice([0, 0.5, 1]), rng.choice([1.01, 3])
+            transitions[name] = replace(
+                transition, rate=Range(low * transition.rate, high * transition.rate)
+            )
+    return replace(net, transitions=transitions)
 
 
 def random_marked_graph(seed, *, weighted=False):

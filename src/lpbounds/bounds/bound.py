@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from lpbounds.bounds.options import Names, check_budget, check_options
 from lpbounds.bounds.scheduler import Scheduler
@@ -11,7 +12,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.model import Net
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, pose
-from lpbounds.results import Bounds
+from lpbounds.results import Bounds, Interval
 from lpbounds.results.table import number_text
 
 DEFAULT_TIME = 10.0
@@ -50,11 +51,21 @@ def bound(
     """
     check_budget(time, gap)
     clock = Deadline(time)
-    problem = expand_phases(pose(net, measures))
+    posed = pose(net, measures)
+    problem = expand_phases(posed)
     options = check_options(problem.net, method, without, assume, region_size, regions, backend)
     gap = gap if gap is not None else DEFAULT_GAP if method == "auto" else 0
     deadline = Deadline(clock.remaining - _SECONDS_PER_MEASURE * len(problem.measures))
-    return narrow(Session(problem, options, deadline, gap), progress)
+    if problem is posed:
+        return narrow(Session(problem, options, deadline, gap), progress)
+    # Phases hide the simple laws that the mean times alone give, so those are solved as well.
+    by_means = Session(
+        posed, replace(options, method="operational", regions=()), deadline.share(0.2)
+    )
+    coarse = narrow(by_means, progress)
+    if by_means.interrupted:
+        return coarse
+    return _intersected(narrow(Session(problem, options, deadline, gap), progress), coarse)
 
 
 def narrow(session: Session, progress: Callable[[str], None] | None = None) -> Bounds:
@@ -71,6 +82,15 @@ def narrow(session: Session, progress: Callable[[str], None] | None = None) -> B
     else:
         _explain_width(session, in_time)
     return session.result(session.options.method)
+
+
+def _intersected(result: Bounds, other: Bounds) -> Bounds:
+    measures = {}
+    for text, own in result.items():
+        low = max(own, other[text], key=lambda interval: interval.lower)
+        high = min(own, other[text], key=lambda interval: interval.upper)
+        measures[text] = Interval(low.lower, high.upper, low.lower_method, high.upper_method)
+    return replace(result, measures=measures)
 
 
 def _explain_width(session: Session, in_time: bool) -> None:

@@ -12,15 +12,13 @@ from lpbounds.bounds.session import Session
 from lpbounds.bounds.tilted import TiltedRegions, Trial
 from lpbounds.net.measures import Linear, Throughput
 from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.selection import Selector, effort
+from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
 _TILT_STEP = 1.25
 _GROWTH = 12.0
 _MOST_EFFORT = 8e5
-# Effort that one thread solves in a second, roughly.
-_EFFORT_PER_SECOND = 20_000
 
 
 def wanted_groups(session: Session) -> list[Counters]:
@@ -50,7 +48,7 @@ def tilted_growth(
         side / counters.visits[counters.transitions[0]] for side in session.ledger.interval(goal)
     )
     speed = min(max(1.15 * low, 0.3 * high), (low + high) / 2)
-    if not 0 < speed < math.inf or effort(chains) > _EFFORT_PER_SECOND * deadline.remaining:
+    if not 0 < speed < math.inf or effort(chains) > EFFORT_PER_SECOND * deadline.remaining:
         return
     while True:
         regions = TiltedRegions(counters, chains)

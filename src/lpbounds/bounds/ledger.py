@@ -49,6 +49,7 @@ class _Tie(NamedTuple):
 @dataclass
 class _Entry:
     form: Linear
+    span: tuple[float, float]
     floors: dict[int, Floor]
 
 
@@ -76,6 +77,14 @@ class Ledger:
     def floor(self, goal: Goal) -> float:
         with self._lock:
             return self._floor(goal).value
+
+    def method(self, goal: Goal) -> str:
+        with self._lock:
+            return self._floor(goal).method
+
+    def structural_floor(self, leader: Atom, sign: int) -> float:
+        span = self._entries[self._numbers[leader]].span
+        return span[0] if sign == LOWER else -span[1]
 
     def interval(self, subject: Linear | Ratio) -> tuple[float, float]:
         return self.floor(Goal(subject, LOWER)), -self.floor(Goal(subject, UPPER))
@@ -255,7 +264,7 @@ class Ledger:
                 LOWER: Floor(float(span[0]), STRUCTURE),
                 UPPER: Floor(-float(span[1]), STRUCTURE),
             }
-            self._entries.append(_Entry(form, floors))
+            self._entries.append(_Entry(form, span, floors))
         return self._numbers[key]
 
     def _atom_tie(self, atom: Atom) -> _Tie:

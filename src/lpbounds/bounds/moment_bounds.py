@@ -57,10 +57,7 @@ def prove_stable(session: Session, deadline: Deadline) -> None:
     This is the test of Kumar and Meyn, "Stability of Queueing Networks and Scheduling Policies".
     """
     facts = session.facts
-    markovian = (facts.exponential == facts.timed).all() and not any(
-        t.uncertain for t in facts.net.transitions
-    )
-    if facts.settled.all() or not markovian or len(facts.upper) * len(facts.live) > ALL_PAIRS:
+    if facts.settled.all() or not facts.markovian or len(facts.upper) * len(facts.live) > ALL_PAIRS:
         return
     families = moment_families(session)
     program = relax(facts, Extent(ALL_PAIRS, averages=session.averages), families).program

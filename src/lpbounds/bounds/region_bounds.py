@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from lpbounds.arrays import sums
-from lpbounds.bounds.ledger import Goal, Ratio
+from lpbounds.bounds.ledger import LOWER, UPPER, Goal, Ratio
 from lpbounds.bounds.moment_bounds import moment_families, region_families
 from lpbounds.bounds.scheduler import Task
 from lpbounds.bounds.session import Session
@@ -29,11 +29,12 @@ _NAMED_REGION_STATES = 20_000
 _MOST_REGION_STATES = 12_000
 # Keeps one program within about half a gigabyte.
 MOST_EFFORT = 8e5
-_GROWTH = 4.0
+_GROWTH = 5.0
 _PIECE_CORE, _PIECE = 12, 22
 # On a net this small, Liu's rows cost little beside the regions.
 _FEW_PAIRS = 300
 
+_Scores = dict[tuple[Region, int], float]
 Subjects = Callable[[], Sequence[Linear | Ratio]]
 
 
@@ -133,45 +134,73 @@ def piece_program(session: Session, chains: Sequence[LocalChain]) -> Relaxation:
     return session.relax(extent, region_families(session))
 
 
-def refine(
-    session: Session,
-    selector: Selector,
-    chains: list[LocalChain],
-    subjects: Subjects,
-    sign: int,
-    *,
-    whole: bool,
+def refine_whole(
+    session: Session, selector: Selector, chains: list[LocalChain], subjects: Subjects, sign: int
 ) -> Task:
-    """One side of the subjects, with regions that grow while there is time to solve them."""
-    deadline = session.deadline
-    while goals := [Goal(subject, sign) for subject in subjects()]:
-        spent, started, fruitful = 0.0, time.monotonic(), False
-        moments = _needs_moments(session, chains)
-        relaxation = (
-            whole_program(session, chains, moments=moments)
-            if whole
-            else piece_program(session, chains)
-        )
-        scores: dict[tuple[Region, int], float] = defaultdict(float)
-        for attempt in tighten(session, relaxation, goals, "regions", deadline):
+    """One side of the subjects over the whole net, with regions that grow while time allows."""
+    while chains and (goals := [Goal(subject, sign) for subject in subjects()]):
+        spent, started = 0.0, time.monotonic()
+        relaxation = whole_program(session, chains, moments=_needs_moments(session, chains))
+        scores: _Scores = defaultdict(float)
+        for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
             _blame_borders(session, relaxation, attempt, scores)
-            fruitful |= attempt.narrowed
             spent += time.monotonic() - started
             yield attempt.narrowed
             started = time.monotonic()
-        affordable = 0.5 * deadline.remaining / max(spent, 1e-3)
-        growth = min(_GROWTH, affordable**0.8, MOST_EFFORT / effort(chains))
-        if growth < 1.2 or not (whole or fruitful):
-            return
-        largest = max(chain.size for chain in chains)
-        size = min(
-            session.options.region_size or _MOST_REGION_STATES, max(SEED_STATES, 8 * largest)
-        )
-        wider = selector.refined(chains, size, deadline, scores, growth)
-        if _same(wider, chains) or effort(wider) > 2 * MOST_EFFORT:
-            return
-        chains = wider
+        chains = _grown(session, selector, chains, scores, spent)
         yield None
+
+
+def refine_piece(
+    session: Session, selector: Selector, chains: list[LocalChain], subjects: Subjects
+) -> Task:
+    """Grow a piece for as long as that narrows something. No program is kept between steps."""
+    signs = [UPPER, LOWER]
+    while chains and signs:
+        started = time.monotonic()
+        goals = [Goal(each, sign) for sign in signs for each in subjects()]
+        signs, scores = _solve_piece(session, chains, [g for g in goals if not outdone(session, g)])
+        spent = time.monotonic() - started
+        yield bool(signs)
+        chains = _grown(session, selector, chains, scores, spent) if signs else []
+
+
+def outdone(session: Session, goal: Goal) -> bool:
+    """On a large net, plain regions do not match windows and growth bounds on a throughput."""
+    single = isinstance(goal.subject, Linear) and list(map(type, goal.subject.terms)) == [
+        Throughput
+    ]
+    method = session.ledger.method(goal)
+    return single and ("growth" in method or (method == "window" and goal.sign == UPPER))
+
+
+def _solve_piece(
+    session: Session, chains: list[LocalChain], goals: list[Goal]
+) -> tuple[list[int], _Scores]:
+    """The sides that gained, and the borders to blame."""
+    gained: set[int] = set()
+    scores: _Scores = defaultdict(float)
+    if goals:
+        relaxation = piece_program(session, chains)
+        for attempt in tighten(session, relaxation, goals, "regions", session.deadline.share(0.3)):
+            _blame_borders(session, relaxation, attempt, scores)
+            gained.update([attempt.goal.sign] * attempt.narrowed)
+    return sorted(gained), scores
+
+
+def _grown(
+    session: Session, selector: Selector, chains: list[LocalChain], scores: _Scores, seconds: float
+) -> list[LocalChain]:
+    """Wider regions that can be solved in the time left, given that these took `seconds`."""
+    affordable = 0.5 * session.deadline.remaining / max(seconds, 1e-3)
+    growth = min(_GROWTH, affordable**0.8, MOST_EFFORT / effort(chains))
+    if growth < 1.2:
+        return []
+    largest = max(chain.size for chain in chains)
+    size = min(session.options.region_size or _MOST_REGION_STATES, max(SEED_STATES, 8 * largest))
+    wider = selector.refined(chains, size, session.deadline, scores, growth)
+    too_costly = effort(wider) > min(2 * affordable * effort(chains), 1.5 * MOST_EFFORT)
+    return [] if _same(wider, chains) or too_costly else wider
 
 
 def _needs_moments(session: Session, chains: Sequence[LocalChain]) -> bool:
@@ -184,7 +213,7 @@ def _blame_borders(
     session: Session,
     relaxation: Relaxation,
     attempt: Attempt,
-    scores: dict[tuple[Region, int], float],
+    scores: _Scores,
 ) -> None:
     """The duals of the balance rows value each state. A free flux is worth what it can move."""
     point, layer = attempt.certificate.point, relaxation.variables.regions

@@ -7,6 +7,7 @@ The caller never waits for a step to end: it can stop at the deadline, or at Ctr
 import heapq
 import itertools
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -20,6 +21,8 @@ Task = Iterator[bool | None]
 
 _MOST_THREADS = 8
 _TICK = 0.1
+# By default, a thread that comes back from a short solve waits 5 ms for the interpreter.
+_SWITCH_INTERVAL = 2e-4
 # Time spent on a step that failed counts this many times against its group.
 _FAILURE_PENALTY = 3
 # Steps stop at the deadline by themselves and may still have a result to report.
@@ -31,6 +34,7 @@ class _Group:
     weight: float
     spent: float = 0.0
     running: int = 0
+    last_step: float = 0.0
     waiting: list[tuple[float, int, Task]] = field(default_factory=list)
 
 
@@ -50,14 +54,17 @@ class Scheduler:
         self._failure: BaseException | None = None
         self.threads = min(_MOST_THREADS, max(2, usable_cores()))
 
-    def add(self, group: str, task: Task, weight: float = 1) -> None:
+    def add(self, group: str, task: Task, weight: float = 1, delay: float = 0) -> None:
+        """A new group waits until the others have had `delay` seconds, unless a thread is idle."""
         with self._changed:
-            waiting = self._groups.setdefault(group, _Group(weight)).waiting
+            waiting = self._groups.setdefault(group, _Group(weight, delay)).waiting
             heapq.heappush(waiting, (0.0, next(self._order), task))
             self._changed.notify_all()
 
     def run(self, is_done: Callable[[], bool], tick: Callable[[], None]) -> bool:
         """Work until done, and say whether that, or the end of all tasks, came in time."""
+        switch_interval = sys.getswitchinterval()
+        sys.setswitchinterval(_SWITCH_INTERVAL)
         for _ in range(self.threads):
             threading.Thread(target=self._work, args=(is_done,), name="lpbounds worker").start()
         try:
@@ -71,6 +78,7 @@ class Scheduler:
                 with self._changed:
                     self._changed.wait_for(lambda: not self._active(), _GRACE)
         finally:
+            sys.setswitchinterval(switch_interval)
             self._deadline.cancel()
             with self._changed:
                 self._changed.notify_all()
@@ -100,7 +108,8 @@ class Scheduler:
                 self._deadline.cancel()
             with self._changed:
                 group.running -= 1
-                group.spent += cost / group.weight
+                group.last_step = cost / group.weight
+                group.spent += group.last_step
                 if not finished:
                     heapq.heappush(group.waiting, (spent + cost, next(self._order), task))
                 self._changed.notify_all()
@@ -109,7 +118,7 @@ class Scheduler:
         with self._changed:
             while not self._settled():
                 if ready := [group for group in self._groups.values() if group.waiting]:
-                    group = min(ready, key=lambda each: (each.running, each.spent))
+                    group = min(ready, key=lambda each: each.spent + each.running * each.last_step)
                     spent, _, task = heapq.heappop(group.waiting)
                     group.running += 1
                     return group, spent, task

@@ -83,7 +83,9 @@ class Session:
             self.notes.append(sentence)
 
     def check_assumptions(self) -> None:
-        if "deadlock-free" in self.assumptions and self.structure.deadlock.status == "deadlocks":
+        # With other delays, timing may rule out a firing sequence that the arcs allow.
+        vouched = "deadlock-free" in self.assumptions and self.facts.markovian
+        if vouched and self.structure.deadlock.status == "deadlocks":
             names = [self.problem.net.transitions[t].name for t in self.structure.deadlock.sequence]
             how = f"after firing {listing(names, most=12)}" if names else "in its initial marking"
             raise NotApplicableError(

@@ -1,6 +1,7 @@
 """What each method does, and in which order. Every plan is a task that adds further tasks."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 from itertools import chain, pairwise
 
 from lpbounds.bounds import moment_bounds, region_bounds, window_bounds
@@ -11,9 +12,9 @@ from lpbounds.bounds.tightening import tighten
 from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import Extent
 from lpbounds.deadline import OutOfTime
-from lpbounds.net.measures import Atom, Linear, MeanTokens, Throughput
+from lpbounds.net.measures import Linear, MeanTokens, Throughput
 from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.selection import Selector, effort
+from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _TINY_CHAIN = 3000
 # Beyond this many pairs of a place and a transition, regions make better use of the time.
@@ -131,7 +132,7 @@ def _add_windows(
         widespread = isinstance(leader, Throughput) and len(near) > len(seeds) / 2
         for sign in (UPPER, LOWER):
             chief = widespread and sign == UPPER
-            share = 1 if chief else 1 / len(found)
+            share = 1 if chief else 0.02 if widespread else 1 / len(found)
             task = window_bounds.search_windows(session, selector, near, leader, sign, share)
             scheduler.add("chief window" if chief else "windows", task, weight=2 if chief else 1)
 
@@ -139,15 +140,19 @@ def _add_windows(
 def _add_regions(
     session: Session, scheduler: Scheduler, selector: Selector, seeds: list[LocalChain]
 ) -> None:
-    ledger = session.ledger
-    whole: region_bounds.Subjects = ledger.open_subjects
-    if region_bounds.is_large(seeds):
-        scheduler.add("pieces", _add_pieces(session, scheduler, selector, seeds))
-        whole = lambda: _widespread(session, ledger.open_subjects())  # noqa: E731
-    if effort(seeds) <= region_bounds.MOST_EFFORT:
-        for sign in (LOWER, UPPER):
-            task = region_bounds.refine(session, selector, seeds, whole, sign, whole=True)
-            scheduler.add(f"regions {sign}", task)
+    large = region_bounds.is_large(seeds)
+    if large:
+        scheduler.add("pieces", _add_pieces(session, scheduler, selector, seeds), delay=0.05)
+    seconds = effort(seeds) / EFFORT_PER_SECOND
+    if large and (
+        effort(seeds) > region_bounds.MOST_EFFORT or 4 * seconds > session.deadline.remaining
+    ):
+        return
+    weight = 1 if len(session.ledger.open_subjects()) <= 4 else 3
+    for sign in (LOWER, UPPER):
+        subjects = partial(_beyond_pieces, session, sign) if large else session.ledger.open_subjects
+        task = region_bounds.refine_whole(session, selector, seeds, subjects, sign)
+        scheduler.add(f"regions {sign}", task, weight=weight, delay=seconds)
 
 
 def _add_pieces(
@@ -156,28 +161,24 @@ def _add_pieces(
     for core, piece in region_bounds.pieces(seeds):
         session.deadline.check()
         subjects = region_bounds.subjects_in(session, core)
-        for sign in (UPPER, LOWER):
-            scheduler.add(
-                "pieces",
-                region_bounds.refine(session, selector, piece, subjects, sign, whole=False),
-            )
+        scheduler.add("pieces", region_bounds.refine_piece(session, selector, piece, subjects))
     yield None
 
 
-def _widespread(session: Session, subjects: Sequence[Linear | Ratio]) -> Sequence[Linear | Ratio]:
-    """What no piece can bound well: a few measures of any kind, or else the throughputs."""
-    if len(subjects) <= 4:
-        return subjects
+def _beyond_pieces(session: Session, sign: int) -> list[Linear | Ratio]:
+    """What only the whole of a large net can bound well: sums, and lower sides of throughputs.
 
-    def is_local(atom: Atom) -> bool:
-        return not isinstance(atom, Throughput)
-
-    chosen = [
-        s
-        for s in subjects
-        if isinstance(s, Linear) and (len(s.terms) > 1 or not all(map(is_local, s.terms)))
+    A piece may be blocked from outside for ever. Growth bounds, where they apply, do better still.
+    """
+    forms = [each for each in session.ledger.open_subjects() if isinstance(each, Linear)]
+    sums = [form for form in forms if len(form.terms) > 1]
+    throughputs = [form for form in forms if list(map(type, form.terms)) == [Throughput]]
+    if sign == UPPER:
+        return list(sums)
+    throughputs = [
+        each for each in throughputs if not region_bounds.outdone(session, Goal(each, sign))
     ]
-    return chosen if len(chosen) <= 8 else [form for form in chosen if len(form.terms) > 1]
+    return [*sums, *throughputs]
 
 
 def _fixed_regions(session: Session, sign: int) -> Task:
@@ -186,14 +187,14 @@ def _fixed_regions(session: Session, sign: int) -> Task:
     for chains, wider in pairwise(chain(levels, [None])):
         if not chains or (wider and effort(wider) < _QUICK_EFFORT):
             continue
-        for relaxation, subjects in _programs(session, chains, final=wider is None):
+        for relaxation, subjects in _programs(session, chains, sign, final=wider is None):
             goals = [Goal(subject, sign) for subject in subjects]
             for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
                 yield attempt.narrowed
 
 
 def _programs(
-    session: Session, chains: list[LocalChain], *, final: bool
+    session: Session, chains: list[LocalChain], sign: int, *, final: bool
 ) -> Iterator[tuple[Relaxation, Sequence[Linear | Ratio]]]:
     subjects: Sequence[Linear | Ratio] = session.ledger.open_subjects()
     large = region_bounds.is_large(chains)
@@ -201,6 +202,6 @@ def _programs(
         for core, piece in region_bounds.pieces(chains):
             if local := region_bounds.subjects_in(session, core)():
                 yield region_bounds.piece_program(session, piece), local
-        subjects = _widespread(session, subjects)
-    if effort(chains) <= region_bounds.MOST_EFFORT:
+        subjects = _beyond_pieces(session, sign)
+    if subjects and effort(chains) <= region_bounds.MOST_EFFORT:
         yield region_bounds.whole_program(session, chains, moments=final and not large), subjects

@@ -28,10 +28,12 @@ def close_by_chain(
 ) -> bool:
     """Close every interval if the net has at most this many markings, and say whether it had."""
     facts = session.facts
-    transitions = facts.net.transitions
-    known = not any(t.uncertain for t in transitions) and (facts.exponential == facts.timed).all()
     most_states = min(most_states, session.options.region_size or most_states)
-    if not known or not session.allows("chain") or selector.rough_size > 1e3 * most_states:
+    if (
+        not facts.markovian
+        or not session.allows("chain")
+        or selector.rough_size > 1e3 * most_states
+    ):
         return False
     try:
         chain = selector.explorer.chain(
@@ -74,7 +76,8 @@ def search_windows(
         filter(is_window, seeds),
         key=lambda c: (-np.mean(1 / (rate[c.local.transitions] + 1e-300)), selector.key(c)),
     )
-    best, stalls = -math.inf, 0
+    best, stalls = ledger.structural_floor(leader, sign), 0
+    breadth = np.nan_to_num(-ledger.structural_floor(leader, -sign) - best, posinf=0)
     while stalls < 2 and leader in ledger.open_atoms():
         budget = min(deadline.remaining, 600) * STATES_PER_SECOND * share / 15
         ranked: list[tuple[float, LocalChain]] = []
@@ -91,10 +94,12 @@ def search_windows(
         if not ranked:
             return
         ranked.sort(key=lambda pair: -pair[0])
-        stalls = 0 if ranked[0][0] - best > 1e-4 * abs(ranked[0][0]) + 1e-300 else stalls + 1
+        stalls = (
+            0 if ranked[0][0] - best > 1e-4 * abs(ranked[0][0]) + 1e-9 * breadth else stalls + 1
+        )
         best = max(best, ranked[0][0])
         size = min(
-            session.options.region_size or MOST_STATES, MOST_STATES, 30 * ranked[0][1].size + 1000
+            session.options.region_size or MOST_STATES, MOST_STATES, 16 * ranked[0][1].size + 1000
         )
         size = int(min(size, deadline.remaining * STATES_PER_SECOND))
         level = widened(selector, [chain for _, chain in ranked[:200]], size, deadline, is_window)

@@ -58,6 +58,7 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         regional.region_rate,
         regional.region_choice,
         regional.region_overlap,
+        regional.region_blocking,
         regional.region_link,
         weighted_regions.region_moment,
     ),

@@ -35,6 +35,26 @@ def region_overlap(v: Variables) -> Iterator[Rows]:
     return v.regions.overlap_rows()
 
 
+def region_blocking(v: Variables) -> Iterator[Rows]:
+    """enabled >= 1 - the sum of the chances that each of its places blocks a transition.
+
+    This is `enabling_lower` with the regions' own chances, for joins too wide for any one region.
+    """
+    f, a, count = v.facts, v.regions.atlas, len(v.facts.live)
+    decided = sums(a.transition, a.certain, count) > 0
+    t, p, least, most = (part[~decided[f.thresholds.t]] for part in f.thresholds)
+    state, place, low, high = a.cells
+    home = np.full(len(f.upper), len(a.chains))
+    np.minimum.at(home, place, a.region[state])
+    at_home = np.flatnonzero(home[place] == a.region[state])
+    threshold, cell = matches(p, place[at_home])
+    cell = at_home[cell]
+    may_block = (low[cell] < least[threshold]) | (high[cell] > most[threshold])
+    blocked = (v.regions.share[state[cell]] * may_block).summed_by(t[threshold], count)
+    covered = sums(t, home[p] == len(a.chains), count) == 0
+    yield (v.enabled >= 1 - blocked).where(f.exact & ~decided & covered).named(f.transition_names)
+
+
 def region_link(v: Variables) -> Iterator[Rows]:
     """Sums of shares and fluxes give the variables that all families share."""
     yield from _transition_links(v)

@@ -41,7 +41,8 @@ def region_moment(v: Variables) -> Iterator[Rows]:
             ("balance", _balance(v, q, layer)),
         ):
             yield from (rows.named(kind, *rows.labels) for rows in family)
-    yield from _flows(v, layers)
+    if layers:
+        yield from _flows(v, layers)
 
 
 def _links(v: Variables, q: int, layer: Layer) -> Iterator[Rows]:

@@ -62,6 +62,9 @@ class Facts:
         self.live = self._mask(t not in structure.dead for t in range(len(net.transitions)))
         self.timed = self.live & self._mask(not t.immediate for t in net.transitions)
         self.exponential = self.live & self._mask(t.exponential for t in net.transitions)
+        self.markovian = bool((self.exponential == self.timed).all()) and not any(
+            t.uncertain for t in net.transitions
+        )
         never = Enabling({}, False, 0, (0, 0))
         self.enabling = [
             enabling(structure, t, stable) if live else never for t, live in enumerate(self.live)

@@ -24,6 +24,8 @@ _MOST_LAYERS = 40
 _MOST_TWINS = 4
 _EXTENSIONS_PER_REGION = 2
 _BORDERS_TRIED = 6
+# The `effort` that one thread solves in a second, roughly.
+EFFORT_PER_SECOND = 25_000
 
 # How much a region's border at a transition is worth widening. DETAIL stands for its lumps.
 Scores = Mapping[tuple[Region, int], float]
@@ -166,14 +168,13 @@ class Selector:
         return [t for t in chain.local.transitions if not self.conditions(t) <= inside]
 
     def across(self, chain: LocalChain, t: int) -> list[Region]:
-        """Ways to bring a border transition inside, the most informative first."""
+        """Steps across a border: its inputs with their semiflows, without, or only one of them."""
         inside, ceiling = set(chain.region.places), min(chain.region.ceilings)
         missing = self.conditions(t) - inside
         if ceiling == math.inf and any(map(self._crowded, missing)):
             ceiling = _FIRST_CEILING
-        return [
-            self.region(inside | more, ceiling) for more in (self._with_units(missing), missing)
-        ]
+        steps = (self._with_units(missing), missing, self._with_units({self._slowest(missing)}))
+        return [self.region(inside | step, ceiling) for step in steps]
 
     @cached_property
     def rough_size(self) -> float:
@@ -216,6 +217,15 @@ class Selector:
                 found[wider.region] = (wider, worth + found.get(wider.region, (wider, 0.0))[1])
         best = sorted(found.values(), key=lambda pair: (-pair[1] / pair[0].size, self.key(pair[0])))
         return best[:_EXTENSIONS_PER_REGION]
+
+    def _slowest(self, places: set[int]) -> int:
+        """The place whose semiflow has the slowest transitions."""
+        facts, rank = self.facts, self.facts.structure.canonical_rank[0]
+
+        def pace(p: int) -> list[float]:
+            return sorted(facts.rate_high[facts.transitions_touching(self._with_units({p}))])
+
+        return min(places, key=lambda p: (pace(p), rank[p]))
 
     def _all_finer(
         self, chains: Sequence[LocalChain], most_states: int, deadline: Deadline

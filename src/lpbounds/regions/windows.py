@@ -24,9 +24,16 @@ def widened(
         # A slow border holds the region back most, so what lies beyond it matters most.
         borders = sorted(selector.borders(chain), key=lambda t: (facts.rate_high[t], rank[t]))
         for t in borders[:_BORDERS_TRIED]:
-            region = selector.across(chain, t)[0]
-            if region not in seen and not region.lumped:
-                seen.add(region)
-                wider = selector.explorer.chain(region, most_states, deadline)
-                if wider and allowed(wider):
-                    yield wider
+            whole, _, partial = selector.across(chain, t)
+            for region in (whole, partial):
+                if region in seen:
+                    break
+                wider = (
+                    None
+                    if region.lumped
+                    else selector.explorer.chain(region, most_states, deadline)
+                )
+                if wider:
+                    seen.add(region)
+                    yield from filter(allowed, [wider])
+                    break

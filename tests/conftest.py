@@ -1,0 +1,22 @@
+import os
+
+import pytest
+
+# The tests already run side by side; BLAS threads would only fight them for the cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def command(capsys):
+    """Run the command line in this process. Returns the exit status and both streams."""
+    from lpbounds.cli.main import main
+
+    def run(*words):
+        try:
+            status = main([str(word) for word in words])
+        except SystemExit as stop:
+            status = stop.code
+        printed = capsys.readouterr()
+        return status, printed.out, printed.err
+
+    return run
