@@ -11,7 +11,8 @@ from lpbounds.results.table import printable
 
 
 def add_output_argument(parser: argparse.ArgumentParser, endings: str) -> None:
-    parser.add_argument("target", nargs="?", metavar="OUTPUT", help=f"the file to write: {endings}")
+    target = parser.add_argument("target", metavar="OUTPUT", help=f"the file to write: {endings}")
+    target.required = False  # With nargs="?", no option could stand between MODEL and OUTPUT.
     parser.add_argument("-o", "--output", metavar="FILE", help="the same as OUTPUT")
 
 

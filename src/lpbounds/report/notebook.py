@@ -26,4 +26,4 @@ def net_html(net: Net) -> str | None:
 
 def _is_small(net: Net) -> bool:
     arcs = sum(len(weights) for t in net.transitions.values() for weights in t.arcs())
-    return 0 < len(net.places) + len(net.transitions) <= MOST_NODES and arcs <= MOST_ARCS
+    return len(net.places) + len(net.transitions) <= MOST_NODES and arcs <= MOST_ARCS

@@ -14,7 +14,7 @@ from lpbounds.net.model import Net, Place, Transition
 from lpbounds.net.scope import Scope
 from lpbounds.results.table import number_text, printable
 
-_CAPTION_WIDTH = 24
+_CAPTION_WIDTH, _LONGEST_UNBROKEN = 24, 34
 # A long caption is broken after a separator, or before a capital.
 _WORD = re.compile(r".[^A-Z_ :.]{0,20}[_ :.]?")
 
@@ -71,8 +71,8 @@ class Diagram:
         crossing = (arc for arc in self.arcs if (arc.source in kept) != (arc.target in kept))
         cut = {end for arc in crossing for end in (arc.source, arc.target)}
         caption = (
-            f"Only {len(kept)} of the {len(self.nodes):,} nodes are shown; dashed ones have more "
-            "arcs. A .dot file holds the whole net."
+            f"A picture has room for only {len(kept)} of the {len(self.nodes):,} nodes; dashed "
+            "ones have more arcs. A .dot file holds the whole net."
         )
         return Diagram(
             self.title,
@@ -194,7 +194,7 @@ class _Reader:
 
 def _wrapped(text: str) -> list[str]:
     text = printable(text)
-    if len(text) <= _CAPTION_WIDTH:
+    if len(text) <= _LONGEST_UNBROKEN:
         return [text]
     lines = [""]
     for word in _WORD.findall(text):

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from lpbounds.errors import InputError, LpboundsError, NotApplicableError
+from lpbounds.errors import InputError, LpboundsError
 from lpbounds.files import write_whole
 from lpbounds.net.model import Net
 from lpbounds.report import pictures
@@ -42,8 +42,6 @@ def draw(
     """
     if not isinstance(net, Net):
         raise InputError(f"expected a Net, not {type(net).__name__}. Use lpbounds.load().")
-    if not net.places and not net.transitions:
-        raise NotApplicableError("the net has no places and no transitions to draw.")
     if path is not None:
         pictures.format_of(path, FORMATS)
     drawing = _with_bottleneck(net, measure) if bottleneck else Drawing(diagram_of(net))
@@ -85,13 +83,13 @@ def _with_bottleneck(net: Net, measure: str | None) -> Drawing:
 
     try:
         text, upper = find_bottleneck(net, measure, _BOTTLENECK_SECONDS)
-    except LpboundsError as error:
+    except (LpboundsError, ArithmeticError, MemoryError) as error:
         if measure and isinstance(error, InputError):
             raise
         return Drawing(diagram_of(net), (f"No bottleneck is marked: {error}",))
     found = upper.bottleneck
     if found.kind == "none":
-        return Drawing(diagram_of(net), (f"No part of the net is found to limit {text}.",))
+        return Drawing(diagram_of(net), (f"No bottleneck is marked: none was found for {text}.",))
     if found.kind == "net":
         diagram = diagram_of(net, (), [found.busiest or ""])
         caption = "No small part sets this bound. In orange, the busiest transition."

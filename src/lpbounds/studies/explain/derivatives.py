@@ -78,7 +78,7 @@ def _verdict(dual: float, left: float, right: float, tolerance: float) -> str:
 
 
 def _rebuilt(subject: Subject, net: Net, families: set[str], deadline: Deadline) -> Subject | None:
-    """These families, over the same regions, for a net with other rates; None if it is no valid net."""
+    """These families and the same regions, for a net with other rates. None if it is invalid."""
     old, relaxation = subject.session, subject.relaxation
     try:
         problem = expand_phases(pose(net, list(old.problem.measures)))

@@ -11,7 +11,7 @@ from lpbounds.errors import listing, unknown_name
 from lpbounds.results import Bounds, Interval
 from lpbounds.results.result import data_frame, json_ready
 from lpbounds.results.table import Table, number_text, printable
-from lpbounds.studies.explain.bottleneck import Bottleneck
+from lpbounds.studies.explain.bottleneck import Bottleneck, region_of
 from lpbounds.studies.explain.narrowing import Step
 from lpbounds.studies.explain.optimum import SIDES
 from lpbounds.studies.explain.proof import Row
@@ -163,11 +163,20 @@ class Explanation:
         for name, side in self._sides():
             if lines := list(self._lines(name, side, TEXT)):
                 rows = [[weight, label, f"{a} {b}".strip()] for weight, label, a, b in lines]
-                yield Table(self._heading(name, side), ["weight", "row", "says"], rows, "rll")
+                header, legend = ["weight", "row", "says"], [("Regions", self._legend(side))]
+                yield Table(self._heading(name, side), header, rows, "rll", legend)
         if self.derivatives:
             yield _derivative_table(self.derivatives)
         if self.steps:
             yield _step_table(self.steps)
+
+    def _legend(self, side: Side) -> list[str]:
+        shown = {region_of((row.family, row.index)) for row in abridged(side.rows)[0]}
+        return [
+            f"{name} holds the places {listing(places, most=20)}; a state lists their tokens."
+            for name, places in self.regions.items()
+            if name in shown
+        ]
 
     def _heading(self, name: str, side: Side) -> str:
         if math.isinf(side.bound):
@@ -195,18 +204,22 @@ class Explanation:
             for variable in {**terms, **side.claim}
             if not math.isclose(terms.get(variable, 0), side.claim.get(variable, 0), rel_tol=1e-6)
         ]
-        right = f"{notation.relations[relation]} {notation.form({}, constant)}"
+
+        def compared_with(value: float) -> str:
+            outward = float(side_text(value, SIDES[name]))
+            return f"{notation.relations[relation]} {notation.form({}, outward)}"
+
+        right = compared_with(constant)
         if side.rows and len(spare) > _MOST_SPARE_TERMS:
             rest = f" {'+' if name == 'upper' else '-'} {words(f'({len(spare)} more terms)')}"
             yield "", "sum", notation.form(side.claim) + rest, right
         elif side.rows:
             yield "", "sum", notation.form(terms), right
         if spare or side.offset or not side.rows:
-            right = f"{notation.relations[relation]} {notation.form({}, constant + side.offset)}"
+            right = compared_with(constant + side.offset)
             yield "", "as no variable is negative", notation.form(side.claim, side.offset), right
         if side.is_ratio:
-            right = f"{notation.relations[relation]} {notation.number(side.bound)}"
-            yield "", "as a ratio", words(self.measure), right
+            yield "", "as a ratio", words(self.measure), compared_with(side.bound)
 
 
 def _records(side: Side) -> list[dict[str, Any]]:
@@ -235,12 +248,7 @@ def _derivative_table(derivatives: tuple[Derivative, ...]) -> Table:
         name = " = ".join(filter(None, (rate, each.parameter)))
         value = "(factor)" if each.value is None else number_text(each.value)
         rows.append([name, value, *_slope_cells(each.lower), *_slope_cells(each.upper)])
-    checks = {
-        slope.check
-        for each in derivatives
-        for slope in (each.lower, each.upper)
-        if not math.isnan(slope.dual) or slope.check == "kink"
-    }
+    checks = {cell.partition(":")[0] for row in rows for cell in (row[3], row[5])}
     remarks = {
         "kink": "At a kink there is no derivative: the slopes are those just below and just above.",
         "differs": "Where the check differs, the duals are not unique: trust the re-solved slope.",
