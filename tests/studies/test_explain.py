@@ -108,6 +108,11 @@ def test_random_nets_are_proved_and_their_slopes_confirmed(seed):
             assert {getattr(each, name).check for each in found.derivatives} <= {"agrees", "kink"}
 
 
+@pytest.mark.parametrize("rate", [1e-11, 1e16])
+def test_proofs_add_up_with_extreme_rates(rate):
+    assert_proofs_hold(explain(LINE.with_parameters(mu2=rate)))
+
+
 def test_a_ratio_is_proved_and_differentiated():
     found = explain(ring(2, 4, tokens=3, servers="inf"), "residence_time(p1)")
     assert (found.lower.bound, found.upper.bound) == pytest.approx((1 / 4, 1 / 4))

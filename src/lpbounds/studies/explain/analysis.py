@@ -3,8 +3,6 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
-import numpy as np
-
 from lpbounds.bounds.bound import DEFAULT_TIME
 from lpbounds.bounds.formulation import Formulation
 from lpbounds.bounds.options import Names, check_budget, check_options
@@ -124,9 +122,8 @@ class _Inquiry:
 
     def narrow(self) -> Task:
         if (found := self._finding) is not None:
-            limit = np.min([solver.limit for solver in found.solvers.values()], axis=0)
             deadline = self._session.deadline.share(0.4)
-            for step in narrowing(found.subject, found.optima, limit, deadline):
+            for step in narrowing(found.subject, found.optima, deadline):
                 self._steps.append(step)
                 yield None
             self._narrowed = True

@@ -30,16 +30,14 @@ class Step:
     upper: float
 
 
-def narrowing(
-    subject: Subject, final: Mapping[str, Optimum], limit: Floats, deadline: Deadline
-) -> Iterator[Step]:
+def narrowing(subject: Subject, final: Mapping[str, Optimum], deadline: Deadline) -> Iterator[Step]:
     program = subject.relaxation.program
     order = [
         family
         for method in ("operational", "liu", "regions")
         for family in sorted(own_families(method), key=lambda name: name not in _FIRST)
     ]
-    solvers = {side: _SomeRows(program, limit) for side in final}
+    solvers = {side: _SomeRows(program, best.limit) for side, best in final.items()}
     sides = {side: -best.sign * math.inf for side, best in final.items()}
     kept = np.zeros(program.height, dtype=bool)
     for family in order:

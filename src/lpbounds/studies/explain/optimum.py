@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from lpbounds.arrays import Floats
 from lpbounds.bounds.ledger import LOWER, UPPER, Goal
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import tighten
@@ -52,12 +53,16 @@ class Subject:
 
 @dataclass(frozen=True)
 class Optimum:
-    """`bound` is the side itself, and `certificate` bounds the subject's objective for it."""
+    """`bound` is the side itself, and `certificate` bounds the subject's objective for it.
+
+    `limit` holds the limits of the variables that the certificate may use.
+    """
 
     subject: Subject
     sign: int
     bound: float
     certificate: Certificate | None
+    limit: Floats
 
     @property
     def objective(self) -> Forms:
@@ -76,4 +81,5 @@ def optimum(subject: Subject, solver: Solver, sign: int, deadline: Deadline) -> 
         if math.isfinite(floor := session.ledger.floor(goal)):
             certificate = solver.minimise(subject.objective(sign, sign * floor), deadline)
     deadline.check()
-    return Optimum(subject, sign, sign * floor + 0.0, certificate if math.isfinite(floor) else None)
+    proof = certificate if math.isfinite(floor) else None
+    return Optimum(subject, sign, sign * floor + 0.0, proof, solver.limit)

@@ -21,6 +21,7 @@ _PRICES = {**dict.fromkeys(own_families("liu"), 4), **dict.fromkeys(own_families
 _REWEIGHTINGS = 5
 _TIGHT = 1e-8
 _NOISE = 1e-11
+_VISIBLE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -72,7 +73,7 @@ class Proof:
             kind = "=" if program.sense[k] == EQUAL else relation
             rows.append(Row(*program.row_keys[k], abs(weight), self.named(terms), kind, constant))
         for j in np.flatnonzero(self.limit_duals).tolist():
-            named, limit = self.named({j: -float(sign)}), -sign * float(program.limit[j])
+            named, limit = self.named({j: -float(sign)}), -sign * float(self.optimum.limit[j])
             weight = float(self.limit_duals[j])
             rows.append(Row(LIMIT_FAMILY, tuple(named), weight, named, relation, limit))
         return rows
@@ -148,7 +149,10 @@ def _completed(optimum: Optimum, duals: Floats) -> Proof:
     program, unit = optimum.subject.relaxation.program, _unit(optimum)
     duals = np.where(np.abs(duals) * _row_sizes(program) > _NOISE * unit, duals, 0)
     deficit = -certify(program, optimum.objective, duals, program.limit).reduced
-    needed = (deficit * program.scale > _TIGHT * unit) & np.isfinite(program.limit)
+    terms = sums(program.column, program.magnitude * np.abs(duals[program.row]), program.width)
+    # A deficit counts if it moves the bound, or if a reader who adds the rows would see it.
+    needed = (deficit * program.scale > _TIGHT * unit) | (deficit > _VISIBLE * terms + 1e-300)
+    needed &= np.isfinite(optimum.limit)
     needed[ONE] = False
     return Proof(optimum, duals, np.where(needed, deficit, 0))
 

@@ -220,6 +220,8 @@ class Explanation:
             yield "", "as no variable is negative", notation.form(side.claim, side.offset), right
         if side.is_ratio:
             yield "", "as a ratio", words(self.measure), compared_with(side.bound)
+        elif not math.isclose(constant + side.offset, side.bound, rel_tol=1e-5):
+            yield "", "allowing for rounding", words(self.measure), compared_with(side.bound)
 
 
 def _records(side: Side) -> list[dict[str, Any]]:
