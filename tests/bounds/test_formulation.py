@@ -50,6 +50,17 @@ def test_added_rows_and_variables_narrow_the_bounds_and_are_declared(line):
     assert formulation.solve()[T1].lower == pytest.approx(1.829 / 4, abs=1e-3)
 
 
+def test_changed_rows_and_fixed_variables_are_declared_too(line):
+    formulation = lpbounds.formulate(line, [T1, "tokens(full1)"])
+    model = formulation.to_pyomo()
+    assert formulation.solve(model).assumptions == ()
+    model.tokens["full1"].fix(1)
+    model.sample_path["t1"].set_value(model.enabled["t1"] <= 0.7)
+    result = formulation.solve(model)
+    assert result["tokens(full1)"].width < 1e-9
+    assert "sample_path, variable_bounds" in result.assumptions[0]
+
+
 def test_bad_edits_are_named(line):
     formulation = lpbounds.formulate(line, T1)
     model = formulation.to_pyomo()

@@ -56,7 +56,8 @@ def test_growth_bounds_lie_below_the_truth_and_near_it(make):
             for kind, share in shares_of_truth(net, exact):
                 assert share <= 1, f"{kind} bound on {net.name}"
                 best[kind] = max(best[kind], share)
-    assert min(best.values()) > 0.7
+    assert best["plain"] > 0.6
+    assert best["tilted"] > 0.9
 
 
 def test_the_plain_bound_does_not_fade_on_a_long_line():

@@ -65,7 +65,7 @@ def test_rows_for_ranges_of_rates_hold_at_a_rate_inside():
 
 def test_a_deliberately_wrong_row_is_caught(monkeypatch):
     def flow_balance(v):
-        yield (v.throughput.total() <= v.enabled.total() * v.facts.rate_low.max() / 2).named("no")
+        yield (v.throughput.total() <= v.enabled.total() * (v.facts.rate_low.max() / 2)).named("no")
 
     monkeypatch.setitem(families.FAMILIES, "flow_balance", flow_balance)
     assert broken_rows(*program_and_point(lpbounds.example("line", size=3))) == ["flow_balance[no]"]

@@ -18,9 +18,7 @@ METHODS = ("operational", "liu", "regions", "auto")
 
 def with_factors(net, rng):
     """The net with up to three rates multiplied by a parameter, and a range for each parameter."""
-    timed = [
-        name for name, transition in net.transitions.items() if isinstance(transition.rate, float)
-    ]
+    timed = [name for name, transition in net.transitions.items() if transition.rate is not None]
     transitions, ranges = dict(net.transitions), {}
     for name in rng.sample(timed, min(len(timed), rng.randint(1, 3))):
         factor = rng.choice(["f", "g", "h"])
@@ -60,17 +58,16 @@ def test_random_nets_at_corners_and_inside(make):
     assert sum(compared for _, compared in results.values()) >= 15
 
 
-@pytest.mark.xfail(reason="the search for deadlocks needs one value of the rate")
 def test_an_uncertain_rate_may_read_the_marking():
     net = NetBuilder().parameter("k", [1, 2]).place("p", 1).place("q")
     net = net.timed("go", "p", "q", rate="k * (1 + #q)").timed("stop", "q", rate=1).build()
     assert 0 in lpbounds.bound(net, method="liu")["throughput(go)"]
 
 
-@pytest.mark.xfail(reason="a rate of 0 switches a transition off, but a range from 0 does not")
-def test_a_range_from_zero_covers_the_utilization_at_zero():
+def test_a_range_from_zero_has_no_utilization():
     net = NetBuilder().place("p", 1).timed("t", "p", "p", rate=[0, 1]).build()
-    assert 0 in lpbounds.bound(net, "utilization(t)")["utilization(t)"]
+    with pytest.raises(lpbounds.InputError, match="start the range above 0"):
+        lpbounds.bound(net, "utilization(t)")
 
 
 def two_slots():

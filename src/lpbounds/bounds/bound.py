@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from lpbounds.bounds.options import Names, check_budget, check_options
 from lpbounds.bounds.scheduler import Scheduler
-from lpbounds.bounds.session import Session
+from lpbounds.bounds.session import Session, uncrossed
 from lpbounds.bounds.strategy import plan
 from lpbounds.deadline import Deadline
 from lpbounds.net.model import Net
@@ -90,7 +90,8 @@ def _intersected(result: Bounds, other: Bounds) -> Bounds:
         low = max(own, other[text], key=lambda interval: interval.lower)
         high = min(own, other[text], key=lambda interval: interval.upper)
         measures[text] = Interval(low.lower, high.upper, low.lower_method, high.upper_method)
-    return replace(result, measures=measures)
+    assumptions = tuple(dict.fromkeys((*result.assumptions, *other.assumptions)))
+    return uncrossed(replace(result, measures=measures, assumptions=assumptions))
 
 
 def _explain_width(session: Session, in_time: bool) -> None:

@@ -5,6 +5,8 @@ from collections import deque
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from lpbounds.bounds import moment_bounds, region_bounds
 from lpbounds.bounds.ledger import LOWER, UPPER, Goal
 from lpbounds.bounds.options import Names, check_budget, check_options
@@ -54,8 +56,7 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
     if method == "regions":
         levels = region_bounds.region_levels(session, Selector(session.facts), session.deadline)
         atlas = Atlas(session.facts, deque(levels, maxlen=1)[0])
-    if not session.facts.immediates_stop:
-        session.assumptions.append("time-passes")
+    session.time_passes = bool(np.isfinite(session.facts.throughput_limit).all())
     return session.relax(
         Extent(session.pairs, atlas, session.averages), session.options.families(method), lean=lean
     )
@@ -155,13 +156,14 @@ class Formulation:
 
     def _edited(self, session: Session, model: Any) -> Solver:
         from lpbounds.lp.forms import Forms
-        from lpbounds.lp.pyomo_model import from_pyomo
+        from lpbounds.lp.pyomo_model import edited_families, from_pyomo
 
         own = self._relaxation.program
         program = from_pyomo(model, own)
-        families = {family for family, _ in own.blocks}
-        if added := sorted({family for family, _ in program.row_keys} - families):
-            session.assumptions.append(f"the added rows hold: {', '.join(added)}")
+        if changed := edited_families(program, own):
+            session.assumptions.append(
+                f"the rows that you added or changed hold: {', '.join(changed)}"
+            )
         solver = Solver(program)
         try:
             solver.minimise(Forms.zeros(1), session.deadline)

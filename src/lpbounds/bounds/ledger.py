@@ -16,7 +16,6 @@ from lpbounds.arrays import Floats, Mask, floats, ints, times
 from lpbounds.constraints.variables import reward_span
 from lpbounds.net.expression import Number
 from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Measure, Throughput
-from lpbounds.net.polynomial import degree, polynomial
 from lpbounds.regions.facts import Facts
 from lpbounds.results import Interval
 
@@ -187,7 +186,7 @@ class Ledger:
     def _divided(self, numerator: Linear, denominator: Linear, sign: int) -> Floor:
         above, below = self._tie(numerator), self._tie(denominator)
         least, most = self._tied_floor(below, LOWER), self._tied_floor(below, UPPER)
-        if least.value < 0 <= most.value:
+        if least.value < 0 < most.value:
             return self._divided(numerator.scaled(-1), denominator.scaled(-1), sign)
         if least.value < 0 or most.value == 0:
             return Floor(-math.inf, STRUCTURE)
@@ -289,12 +288,7 @@ class Ledger:
                 if facts.tied and transition.exponential and isinstance(transition.rate, Number):
                     return self._tie(Linear.of(Throughput(t), 1 / Fraction(transition.rate)))
                 span = (0.0, facts.most_busy[t])
-            case Mean(reward):
-                if (poly := polynomial(reward)) is not None and degree(poly) <= 1:
-                    terms: dict[Atom, Fraction] = {
-                        MeanTokens(m[0]): Fraction(c) for m, c in poly.items() if m
-                    }
-                    return self._tie(Linear(terms, Fraction(poly.get((), 0))))
+            case Mean():
                 span = reward_span(facts, atom)
         if not factor:
             return _Tie(None, 1, offset)

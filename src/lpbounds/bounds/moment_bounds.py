@@ -37,6 +37,7 @@ def limit_immediates(session: Session, deadline: Deadline) -> None:
     facts = session.facts
     unlimited = np.flatnonzero(np.isinf(facts.throughput_limit) & ~facts.timed)
     if not unlimited.size:
+        session.time_passes = True
         return
     relaxation = session.relax(Extent(), session.options.families("operational"))
     solver = Solver(relaxation.program)
@@ -47,8 +48,7 @@ def limit_immediates(session: Session, deadline: Deadline) -> None:
     limits = relaxation.variables.throughput.at(solver.limit)[unlimited]
     for t, limit in zip(unlimited.tolist(), limits.tolist(), strict=True):
         session.ledger.offer(Goal(Linear.of(Throughput(t)), UPPER), -limit, "operational")
-    if np.isinf(limits).any() and not facts.immediates_stop:
-        session.assumptions.append("time-passes")
+    session.time_passes |= bool(np.isfinite(limits).all())
 
 
 def prove_stable(session: Session, deadline: Deadline) -> None:

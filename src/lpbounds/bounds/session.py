@@ -44,6 +44,7 @@ class Session:
         self.left_out = dict.fromkeys(sorted(options.without), "switched off")
         self.notes = list(problem.net.notes)
         self.interrupted = False
+        self.time_passes = False  # Proved, by more than `Facts.immediates_stop` sees.
         self.solved = False  # The chain has been solved, so nothing more can be gained.
 
     @property
@@ -125,20 +126,18 @@ class Session:
         self.note("One linear program was too ill-conditioned to solve, and was not used.")
 
     def result(self, method: str) -> Bounds:
-        intervals = self.ledger.intervals()
-        for text, interval in intervals.items():
-            if interval.lower > interval.upper:
-                suspects = listing(self.assumptions or ["time-passes"])
-                raise NotApplicableError(
-                    f"the bounds of {text} cross, so an assumption is false: {suspects}."
-                )
-        return Bounds(
-            net=self.problem.net.name,
-            method=method,
-            measures=intervals,
-            assumptions=tuple(self.assumptions),
-            left_out=dict(self.left_out),
-            notes=tuple(self.notes),
+        assumptions = list(self.assumptions)
+        if not (self.time_passes or self.facts.immediates_stop):
+            assumptions.append("time-passes")
+        return uncrossed(
+            Bounds(
+                net=self.problem.net.name,
+                method=method,
+                measures=self.ledger.intervals(),
+                assumptions=tuple(assumptions),
+                left_out=dict(self.left_out),
+                notes=tuple(self.notes),
+            )
         )
 
     def _facts(self, *, stable: bool) -> Facts:
@@ -148,3 +147,13 @@ class Session:
             deadlock_free="deadlock-free" in self.options.assume,
             tied=self.options.without.isdisjoint(("flow_balance", "routing_ratio", "enabling_law")),
         )
+
+
+def uncrossed(result: Bounds) -> Bounds:
+    for text, interval in result.items():
+        if interval.lower > interval.upper:
+            raise NotApplicableError(
+                f"the bounds of {text} cross, so one of the assumptions is false: "
+                f"{listing(result.assumptions)}."
+            )
+    return result

@@ -185,7 +185,7 @@ def _fixed_regions(session: Session, sign: int) -> Task:
     """Each costly level is solved before the next, so that a time limit leaves the best so far."""
     levels = region_bounds.region_levels(session, Selector(session.facts), session.deadline)
     for chains, wider in pairwise(chain(levels, [None])):
-        if not chains or (wider and effort(wider) < _QUICK_EFFORT):
+        if chains is None or (wider and effort(wider) < _QUICK_EFFORT):
             continue
         for relaxation, subjects in _programs(session, chains, sign, final=wider is None):
             goals = [Goal(subject, sign) for subject in subjects]

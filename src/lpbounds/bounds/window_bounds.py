@@ -41,13 +41,14 @@ def close_by_chain(
         )
         if chain is None:
             return False
-        from lpbounds.regions.whole_chain import WholeChain
+        from lpbounds.regions.whole_chain import WholeChain, is_determined
 
+        if not is_determined(chain):
+            return False
         solved = WholeChain(chain, session.deadline)
     except OutOfTime:
         return False
-    if "time-passes" in session.assumptions:
-        session.assumptions.remove("time-passes")
+    session.time_passes = True
     atoms = [*session.ledger.open_atoms(), *atoms_of(session.problem.measures)]
     intervals = {
         atom: solved.interval(atom) or (-math.inf, math.inf) for atom in dict.fromkeys(atoms)

@@ -155,6 +155,10 @@ def _supports(
 
 def _sign_rows(table: _MomentTable) -> Iterator[tuple[list[Term], int]]:
     f = table.facts
+    for t in table.transitions:
+        if f.timed[t] and f.exact[t] and not f.enabling[t].box:
+            for m in table.monomials(1, table.order):
+                yield [(ALWAYS, {m: 1}, 1.0), (("enabled", t), {m: 1}, -1.0)], EQUAL
     for events, box in _supports(table):
         signs: list[Polynomial] = []
         for p in table.places:

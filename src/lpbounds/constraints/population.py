@@ -81,15 +81,18 @@ def set_bounds(v: Variables) -> Iterator[Rows]:
 def sample_path(v: Variables) -> Iterator[Rows]:
     """Comparisons that hold in every marking (Liu 22, 23, 25, 26, 35).
 
-    Liu's 24 and 34 are sums of multiples of 23 and 14, so they would add nothing.
+    For a transition that nothing can block, 23 is an equality. Liu's 24 and 34 are sums of
+    multiples of 23 and 14, so they would add nothing.
     """
     f = v.facts
     yield (v.enabled <= 1).where(f.timed).named(f.transition_names)
     if not v.extent.pairs:
         return
     m = v.moments
-    yield (m.while_enabled <= v.tokens[m.p]).where(f.timed[m.t] & m.own).named(*m.names)
     needs, limits = m.least > f.lower[m.p], m.most < f.upper[m.p]
+    obstacles = np.where(f.exact, sums(m.t, needs + 1.0 * limits, len(f.live)), np.inf)[m.t]
+    rows = (m.while_enabled <= v.tokens[m.p]).tight_where(obstacles == 0)
+    yield rows.where(f.timed[m.t] & m.own).named(*m.names)
     for view in m.views:
         mass, present = view.mass[m.t], view.present[m.t]
         rows = (view.tokens >= mass * m.least).where(present & needs)
@@ -97,7 +100,7 @@ def sample_path(v: Variables) -> Iterator[Rows]:
         rows = (view.tokens <= mass * m.most).where(present & limits)
         yield rows.named(*m.names, view.name, "inhibitor")
     # If only one threshold can block t, then that threshold is what blocks it.
-    alone = f.exact[m.t] & (sums(m.t, needs + 1.0 * limits, len(f.live)) == 1)[m.t]
+    alone = obstacles == 1
     idle, idle_tokens = 1 - v.enabled[m.t], v.tokens[m.p] - m.while_enabled
     yield (idle_tokens <= idle * (m.least - 1)).where(alone & needs).named(*m.names, "starved")
     yield (idle_tokens >= idle * (m.most + 1)).where(alone & limits).named(*m.names, "inhibited")

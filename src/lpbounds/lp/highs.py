@@ -1,5 +1,6 @@
 """HiGHS, given a scaled copy of a program. Whatever it returns is only a proposal."""
 
+import threading
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import Any
@@ -154,13 +155,29 @@ class Highs:
     def _attempt(self, deadline: Deadline) -> Outcome:
         # The limit counts the time of all runs of this object.
         self._set(time_limit=self._highs.getRunTime() + deadline.remaining)
-        self._highs.run()
+        if self._interior:
+            self._stop_when_cancelled(deadline)
+        # Each thread has a pool of its own, whose size the first run fixes. Our workers want none.
+        self._set(threads=int(threading.current_thread().name.startswith("lpbounds")))
+        if (
+            self._highs.run() == highspy.HighsStatus.kError
+            and self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset
+        ):
+            self._set(threads=0)
+            self._highs.run()
         status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
         return {
             known.kOptimal: Outcome.OPTIMAL,
             known.kInfeasible: Outcome.INFEASIBLE,
             known.kUnbounded: Outcome.UNBOUNDED,
         }.get(status, Outcome.UNFINISHED)
+
+    def _stop_when_cancelled(self, deadline: Deadline) -> None:
+        def poll(kind: int, message: str, progress: Any, answer: Any, context: None) -> None:
+            answer.user_interrupt = deadline.passed
+
+        self._highs.setCallback(poll, None)
+        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
 
     def _farkas_ray(self) -> Floats:
         if not self._interior:

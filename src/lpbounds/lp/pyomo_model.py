@@ -9,7 +9,7 @@ from pyomo.common.gc_manager import PauseGC
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 from pyomo.repn import generate_standard_repn
 
-from lpbounds.arrays import floats, ints, positions
+from lpbounds.arrays import Ints, floats, ints, positions
 from lpbounds.errors import InputError
 from lpbounds.lp.forms import AT_LEAST, AT_MOST, EQUAL, ONE, Forms, Rows
 from lpbounds.lp.program import Columns, Key, Program
@@ -63,14 +63,30 @@ def from_pyomo(model: Any, origin: Program) -> Program:
     return program
 
 
+def edited_families(program: Program, origin: Program) -> list[str]:
+    """The families with a row that the origin does not have in just that form."""
+    old_row, old = _in_origin(program, origin)
+    differs = (old < 0) | (program.value != origin.value[old])
+    lengths = (np.bincount(p.row, p.value != 0, p.height) for p in (program, origin))
+    edited = (old_row < 0) | (next(lengths) != next(lengths)[old_row])
+    edited |= program.sense != origin.sense[old_row]
+    edited[program.row[differs]] = True
+    return sorted({program.row_keys[row][0] for row in np.flatnonzero(edited)})
+
+
+def _in_origin(program: Program, origin: Program) -> tuple[Ints, Ints]:
+    """The position in the origin of each row and of each entry, or -1."""
+    row_of = {(family, ",".join(index)): k for k, (family, index) in enumerate(origin.row_keys)}
+    row = ints(row_of.get((family, index[0]), -1) for family, index in program.row_keys)
+    width = program.width
+    return row, positions(
+        origin.row * width + origin.column, row[program.row] * width + program.column
+    )
+
+
 def _restore_magnitudes(program: Program, origin: Program) -> None:
     """Pyomo holds only the sums of like terms; certification needs the size of the terms too."""
-    row_of = {(family, ",".join(index)): k for k, (family, index) in enumerate(origin.row_keys)}
-    old_row = ints(row_of.get((family, index[0]), -1) for family, index in program.row_keys)
-    width = program.width
-    old = positions(
-        origin.row * width + origin.column, old_row[program.row] * width + program.column
-    )
+    _, old = _in_origin(program, origin)
     program.magnitude[old >= 0] = np.maximum(
         program.magnitude[old >= 0], origin.magnitude[old[old >= 0]]
     )
@@ -82,6 +98,7 @@ class _Reader:
         self.columns = Columns()
         self._own = _variables(model, origin)[1:]
         self._forms: dict[int, list[tuple[int, float]]] = {}
+        self._fixed = [variable for variable in self._own if variable.fixed]
         self._added: list[Any] = []
         for k, (variable, (group, index)) in enumerate(
             zip(self._own, origin.column_keys[1:], strict=True), 1
@@ -94,7 +111,7 @@ class _Reader:
         senses: list[int] = []
         labels: list[str] = []
         for label, body, lower, upper in rows:
-            linear = generate_standard_repn(body, quadratic=False)
+            linear = self._linear(body)
             if not linear.is_linear():
                 raise InputError(f"{owner}[{label}] is not linear, so it cannot be certified.")
             parts = [(ONE, float(linear.constant))]
@@ -115,9 +132,20 @@ class _Reader:
             )
         ]
 
+    def _linear(self, body: Any) -> Any:
+        """Pyomo would fold a fixed variable into the constant, but measures use its column."""
+        for variable in self._fixed:
+            variable.unfix()
+        try:
+            return generate_standard_repn(body, quadratic=False)
+        finally:
+            for variable in self._fixed:
+                variable.fix()
+
     def variable_bounds(self) -> list[tuple[str, Any, Any, Any]]:
         """Rows for the bounds that the user gave to variables. Integrality is relaxed."""
         own = [(v.name, v, v.lb or None, v.ub) for v in self._own if v.lb or v.ub is not None]
+        own += [(v.name, v, v.value, v.value) for v in self._fixed]
         return own + [(v.name, v, v.lb, v.ub) for v in self._added]
 
     def _form(self, variable: Any) -> list[tuple[int, float]]:

@@ -15,6 +15,7 @@ from lpbounds.lp.program import Program
 _REPAIR_ROUNDS = 6
 # Loosens the scaled rows of a program that is infeasible only within the solver's tolerances.
 _SLACK = 1e-6
+_MARGIN = 1e-6
 
 
 class InfeasibleError(Exception):
@@ -115,12 +116,41 @@ class Solver:
     def _repaired(
         self, objective: Forms, certificate: Certificate, limit: Floats, deadline: Deadline
     ) -> Certificate:
-        """A column with no limit cannot pay for any error: do without the rows that use it."""
+        """A column with no limit cannot pay for any error, so its reduced cost must be positive."""
+        if not certificate.unpaid(limit).size or _seeks_growth(objective, limit):
+            return certificate
+        nudged = self._with_margins(objective, certificate, limit, deadline)
+        return (
+            nudged
+            if nudged.bound > -np.inf
+            else self._without_rows(objective, certificate, limit, deadline)
+        )
+
+    def _with_margins(
+        self, objective: Forms, certificate: Certificate, limit: Floats, deadline: Deadline
+    ) -> Certificate:
+        """Solve with slightly lower costs on those columns, which leaves them room to spare."""
+        scale, columns = self.program.scale, certificate.unpaid(limit)
+        margin = _MARGIN * float(np.abs(objective.value * scale[objective.column]).max(initial=0))
+        for _ in range(_REPAIR_ROUNDS):
+            cheaper = objective - (Forms.of(columns) * (margin / scale[columns])).total()
+            proposal = self._highs.minimise(cheaper, deadline)
+            certificate = self._certify(objective, proposal.duals, proposal.point, limit)
+            fresh = np.setdiff1d(certificate.unpaid(limit), columns)
+            if proposal.outcome is not Outcome.OPTIMAL or not fresh.size:
+                break
+            columns = np.concatenate([columns, fresh])
+        return certificate
+
+    def _without_rows(
+        self, objective: Forms, certificate: Certificate, limit: Floats, deadline: Deadline
+    ) -> Certificate:
+        """Do without the rows that use those columns."""
         dropped: Mask = np.zeros(self.program.height, dtype=bool)
         for attempt in range(_REPAIR_ROUNDS):
             unpaid = np.zeros(self.program.width, dtype=bool)
             unpaid[certificate.unpaid(limit)] = True
-            if not unpaid.any() or deadline.passed or _seeks_growth(objective, limit):
+            if not unpaid.any() or deadline.passed:
                 break
             last = attempt == _REPAIR_ROUNDS - 1
             culprits = np.isinf(limit) if last else unpaid

@@ -111,6 +111,10 @@ def places_read(expr: Expr | None) -> frozenset[int]:
     return frozenset(leaf.place for leaf in leaves(expr) if isinstance(leaf, Count))
 
 
+def is_uncertain(expr: Expr) -> bool:
+    return any(isinstance(leaf, Range) for leaf in leaves(expr))
+
+
 def quote(name: str) -> str:
     """A name as the parser reads it back."""
     if IDENTIFIER.fullmatch(name) and name.lower() not in KEYWORDS:

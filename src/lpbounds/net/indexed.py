@@ -17,7 +17,15 @@ from functools import cached_property
 
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.delays import Distribution
-from lpbounds.net.expression import Count, Expr, Number, Range, all_of, call, leaves, places_read
+from lpbounds.net.expression import (
+    Count,
+    Expr,
+    Number,
+    all_of,
+    call,
+    is_uncertain,
+    places_read,
+)
 from lpbounds.net.model import Memory
 
 
@@ -70,7 +78,7 @@ class IndexedTransition:
 
     @cached_property
     def uncertain(self) -> bool:
-        return any(isinstance(leaf, Range) for leaf in leaves(self.rate))
+        return is_uncertain(self.rate)
 
     @cached_property
     def variable_places(self) -> frozenset[int]:

@@ -17,6 +17,7 @@ from lpbounds.net.expression import (
     Tokens,
     all_of,
     call,
+    is_uncertain,
     places_read,
     substitute,
     to_text,
@@ -182,8 +183,7 @@ class Indexer:
             if isinstance(weight, Number):
                 fixed[p] = self._units(p, weight)
             else:
-                amount = substitute(weight, self._count)
-                variable[p] = amount if self._grains[p] == 1 else call("*", amount, self._grains[p])
+                variable[p] = _in_units(substitute(weight, self._count), self._grains[p])
         return fixed, variable
 
     def _transition(self, name: str, source: Transition) -> IndexedTransition:
@@ -197,7 +197,7 @@ class Indexer:
             *(call(">=", Count(p), weight) for p, weight in variable_inputs.items()),
             *(call("<", Count(p), weight) for p, weight in variable_inhibitors.items()),
             *self._respect_capacities(branches, inhibitors),
-            call("!=", rate, 0) if places_read(rate) else None,
+            *(call("!=", factor, 0) for factor in _known_factors(rate) if places_read(factor)),
         )
         guard = _simplified(0 if rate == 0 or min(inhibitors.values(), default=1) <= 0 else guard)
         servers = self._servers(name, source, wiring)
@@ -306,6 +306,23 @@ def _checked(role: str, value: Expr) -> Expr:
     if not (switched_off or RATE_LIMITS[0] <= high <= RATE_LIMITS[1]):
         raise InputError(f"its {role} must lie from 1e-100 to 1e100, but is {high:g}.")
     return exact(low) if low == high and not isinstance(value, Number) else value
+
+
+def _in_units(tokens: Expr, grain: int) -> Expr:
+    if grain == 1:
+        return tokens
+    # 7 / 100 * 100 is not 7 in floats, so the product is snapped to a millionth of a unit.
+    return call("/", call("floor", call("+", call("*", tokens, grain * 10**6), 0.5)), 10**6)
+
+
+def _known_factors(rate: Expr) -> list[Expr]:
+    """The parts without a range that make the rate zero when they are."""
+    if not is_uncertain(rate):
+        return [rate]
+    if isinstance(rate, Call) and rate.operator in ("*", "/"):
+        factors = rate.operands if rate.operator == "*" else rate.operands[:1]
+        return [known for factor in factors for known in _known_factors(factor)]
+    return []
 
 
 def _simplified(guard: Expr | None) -> Expr | None:

@@ -8,6 +8,7 @@ from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import (
     COMPARISONS,
     Call,
+    Count,
     Expr,
     Name,
     Number,
@@ -19,9 +20,10 @@ from lpbounds.net.expression import (
 )
 from lpbounds.net.folding import fold
 from lpbounds.net.indexing import Indexer
-from lpbounds.net.measures import Busy, Linear, Mean, MeanTokens, Measure, Throughput
+from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Measure, Throughput
 from lpbounds.net.model import blame, by_alias
 from lpbounds.net.parser import MAX_DEPTH, parse
+from lpbounds.net.polynomial import Monomial, polynomial
 
 MAX_COEFFICIENT = 10**300
 
@@ -111,6 +113,8 @@ class _Reader:
             return Measure(Linear.of(Throughput(t)))
         if transition.immediate or transition.never_fires:
             return _constant(0)
+        if transition.uncertain and _may_stand_still(transition.rate):
+            raise InputError("at a rate of 0 no server is busy, so start the range above 0.")
         servers = 1 if transition.servers == math.inf else int(transition.servers)
         return Measure(Linear.of(Busy(t), Fraction(1, servers)))
 
@@ -125,13 +129,28 @@ class _Reader:
         function = self._indexer.expression(substitute(reward, named_place))
         if isinstance(function, Number):
             return _constant(function)
-        return Measure(Linear.of(Mean(function)))
+        poly = polynomial(function)
+        if poly is None:
+            return Measure(Linear.of(Mean(function)))
+        # Monomials are never negative, and the first-order ones are mean markings.
+        terms = {_monomial(m): Fraction(coefficient) for m, coefficient in poly.items() if m}
+        return Measure(Linear(terms, Fraction(poly.get((), 0))))
 
 
 def _check_size(measure: Measure) -> None:
     for form in measure.forms():
         if max(map(abs, (form.constant, *form.terms.values()))) > MAX_COEFFICIENT:
             raise InputError("its coefficients are too large.")
+
+
+def _monomial(places: Monomial) -> Atom:
+    return Mean(call("*", *map(Count, places))) if len(places) > 1 else MeanTokens(places[0])
+
+
+def _may_stand_still(rate: Expr) -> bool:
+    from lpbounds.net.evaluation import enclose
+
+    return bool(enclose(rate, lambda _: (1, math.inf))[0] <= 0)
 
 
 def _constant(value: Number) -> Measure:

@@ -1,7 +1,15 @@
 """Parameter values, looked up on demand, so that only those in use need to be given."""
 
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.net.expression import Call, Expr, Name, Number, Range, leaves, substitute, to_text
+from lpbounds.net.expression import (
+    Call,
+    Expr,
+    Name,
+    Number,
+    is_uncertain,
+    substitute,
+    to_text,
+)
 from lpbounds.net.folding import exact, fold
 from lpbounds.net.model import Net, blame, notes_on_parameter
 
@@ -24,7 +32,7 @@ class Scope:
         resolved = fold(substitute(expr, self._leaf))
         if isinstance(resolved, Call):
             _check_tree(resolved)
-        if not ranges and any(isinstance(leaf, Range) for leaf in leaves(resolved)):
+        if not ranges and is_uncertain(resolved):
             raise InputError("only the rate or mean of an exponential transition may be a range.")
         return resolved
 

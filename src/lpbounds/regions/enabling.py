@@ -13,6 +13,7 @@ from lpbounds.structure import Structure
 
 # How many values of a place are tried when a guard is read as a threshold.
 _PROBES = 256
+_FASTEST = 1e120
 
 Box = dict[int, tuple[float, float]]
 
@@ -31,7 +32,10 @@ class Enabling:
     rate: tuple[float, float]
 
 
-def enabling(structure: Structure, t: int, stable: bool) -> Enabling:
+def enabling(structure: Structure, t: int, stable: bool) -> Enabling | None:
+    """None if the transition can never be enabled."""
+    if t in structure.dead:
+        return None
     transition = structure.net.transitions[t]
     lower, upper = structure.lower, structure.upper
     box: Box = {p: (lower[p], upper[p]) for p in transition.read_places}
@@ -39,6 +43,8 @@ def enabling(structure: Structure, t: int, stable: bool) -> Enabling:
         box[p] = (max(weight, lower[p]), upper[p])
     for p, weight in transition.inhibitors.items():
         box[p] = (box[p][0], min(weight - 1, upper[p]))
+    if any(least > most for least, most in box.values()):
+        return None
     exact = transition.guard is None or _narrow_by_guard(transition.guard, box)
     degrees = (box[p][1] // w for p, w in transition.inputs.items() if box[p][1] < math.inf)
     most_busy = max(1, min(transition.servers, min(degrees, default=math.inf)))
@@ -51,11 +57,16 @@ def enabling(structure: Structure, t: int, stable: bool) -> Enabling:
     return Enabling(blocking, exact, most_busy, rate)
 
 
+def usable_rates(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    """Limits of a rate, widened so that no product in a row can overflow."""
+    return np.clip(low, 0, _FASTEST), np.where(high > _FASTEST, np.inf, np.maximum(high, 0))
+
+
 def _span(rate: Expr, box: Box) -> tuple[float, float]:
     if isinstance(rate, Number):
         return float(rate), float(rate)
-    low, high = enclose(rate, box.__getitem__)
-    return max(float(low), 0.0), max(float(high), 0.0)
+    low, high = usable_rates(*enclose(rate, box.__getitem__))
+    return float(low), float(high)
 
 
 def _mean_rate(transition: IndexedTransition, keeps_its_work: bool) -> tuple[float, float]:

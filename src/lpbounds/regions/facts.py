@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, times
+from lpbounds.net.folding import exact
 from lpbounds.regions.enabling import Enabling, enabling
 from lpbounds.structure import Invariant, Structure
 
@@ -59,16 +60,14 @@ class Facts:
         self.place_names: Any = np.array(net.places, dtype=object)
         self.transition_names: Any = np.array([t.name for t in net.transitions], dtype=object)
         self.lower, self.upper = floats(structure.lower), floats(structure.upper)
-        self.live = self._mask(t not in structure.dead for t in range(len(net.transitions)))
+        found = [enabling(structure, t, stable) for t in range(len(net.transitions))]
+        self.enabling = [each or Enabling({}, False, 0, (0, 0)) for each in found]
+        self.live = self._mask(each is not None for each in found)
         self.timed = self.live & self._mask(not t.immediate for t in net.transitions)
         self.exponential = self.live & self._mask(t.exponential for t in net.transitions)
         self.markovian = bool((self.exponential == self.timed).all()) and not any(
             t.uncertain for t in net.transitions
         )
-        never = Enabling({}, False, 0, (0, 0))
-        self.enabling = [
-            enabling(structure, t, stable) if live else never for t, live in enumerate(self.live)
-        ]
         self.exact = self._mask(each.exact for each in self.enabling)
         self.most_busy = floats(each.most_busy for each in self.enabling)
         self.rate_low = floats(each.rate[0] for each in self.enabling)
@@ -160,7 +159,13 @@ class Facts:
 
     @cached_property
     def throughput_limit(self) -> Floats:
-        return self.shared_through_ties(times(self.rate_high, self.most_busy))
+        # A rate such as 1/3 lies a little above the float that stands for it.
+        rates = (t.rate if isinstance(t.rate, Fraction) else 0 for t in self.net.transitions)
+        rounded_down = self.exponential & self._mask(exact(float(r)) != r for r in rates)
+        limit = times(self.rate_high, self.most_busy)
+        return self.shared_through_ties(
+            limit * np.where(rounded_down | (self.most_busy > 1), 1 + 1e-15, 1)
+        )
 
     @cached_property
     def typical_throughput(self) -> Floats:

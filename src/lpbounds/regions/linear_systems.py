@@ -13,7 +13,8 @@ from lpbounds.deadline import Deadline
 _DIRECT_STATES = 1500
 # A factorisation is the last resort up to this much work, judged from the bandwidth.
 _DIRECT_WORK = 2e10
-_ITERATIONS = 600
+_ITERATIONS = 400
+_RESTARTS = 5
 
 
 def generator(size: int, source: Any, target: Any, rate: Floats) -> Any:
@@ -45,10 +46,11 @@ def krylov(
     right: Floats,
     tolerance: float,
     deadline: Deadline,
-    start: Floats | None = None,
+    start: Floats,
 ) -> tuple[Floats, bool]:
-    """BiCGSTAB. Returns the last iterate, even at the deadline, and whether it converged."""
-    shape, unit = (len(right),) * 2, float(np.abs(right).max()) or 1.0
+    """BiCGSTAB, restarted when it breaks down. Returns the best iterate, and if it converged."""
+    shape, best = (len(right),) * 2, start
+    residual, wanted = right - apply(start), tolerance * np.linalg.norm(right)
     latest = [np.zeros(len(right))]
 
     def watch(iterate: Floats) -> None:
@@ -56,20 +58,27 @@ def krylov(
         if deadline.passed:
             raise StopIteration
 
-    try:
+    for _ in range(_RESTARTS):
+        if (size := np.linalg.norm(residual)) <= wanted or deadline.passed:
+            break
         with np.errstate(all="ignore"):
-            solution, status = bicgstab(
-                LinearOperator(shape, apply, dtype=float),
-                right / unit,
-                None if start is None else start / unit,
-                rtol=tolerance,
-                maxiter=_ITERATIONS,
-                M=LinearOperator(shape, precondition, dtype=float),
-                callback=watch,
-            )
-    except StopIteration:
-        solution, status = latest[0], 1
-    return np.nan_to_num(solution * unit, posinf=0, neginf=0), status == 0
+            try:
+                step, _ = bicgstab(
+                    LinearOperator(shape, apply, dtype=float),
+                    residual / size,
+                    rtol=wanted / size,
+                    maxiter=_ITERATIONS,
+                    M=LinearOperator(shape, precondition, dtype=float),
+                    callback=watch,
+                )
+            except StopIteration:
+                step = latest[0]
+            trial = best + np.nan_to_num(step * size, posinf=0, neginf=0)
+            left = right - apply(trial)
+            if not np.linalg.norm(left) < 1e3 * size:
+                break
+        best, residual = trial, left
+    return best, bool(np.linalg.norm(residual) <= 100 * wanted)
 
 
 def is_cheap_to_factorise(matrix: Any, most_work: float = _DIRECT_WORK / 40) -> bool:
@@ -94,10 +103,10 @@ class System:
 
     def solve(self, right: Floats, tolerance: float, start: Floats | None = None) -> Floats:
         self._deadline.check()
-        solution = np.zeros(len(right))
+        solution = np.zeros(len(right)) if start is None else start
         if self._direct is None and self._sweep is not None:
             solution, converged = krylov(
-                self._matrix.dot, self._sweep, right, tolerance, self._deadline, start
+                self._matrix.dot, self._sweep, right, tolerance, self._deadline, solution
             )
             self._deadline.check()
             if not converged and is_cheap_to_factorise(self._matrix, _DIRECT_WORK):

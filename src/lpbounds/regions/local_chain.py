@@ -13,6 +13,7 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, Mask, ints, times
 from lpbounds.deadline import Deadline
 from lpbounds.net.expression import places_read
+from lpbounds.regions.enabling import usable_rates
 from lpbounds.regions.facts import Facts
 from lpbounds.regions.local_net import LocalNet, Region, Step, TooLargeError
 
@@ -85,7 +86,8 @@ class LocalChain:
                 low[self.transition == t], high[self.transition == t] = 0, np.inf
             elif transition.immediate or places_read(transition.rate):
                 low, high = self._filled(low, high, t, transition.rate)
-        return np.maximum(low, 0) * self.busy[0], times(np.maximum(high, 0), self.busy[1])
+        low, high = usable_rates(low, high)
+        return low * self.busy[0], times(high, self.busy[1])
 
     def _filled(self, low: Floats, high: Floats, t: int, expr: Any) -> tuple[Floats, Floats]:
         rows = np.flatnonzero(self.transition == t)
@@ -100,8 +102,8 @@ class Explorer:
 
     def __init__(self, facts: Facts) -> None:
         self.facts = facts
-        self._graphs: dict[Any, Graph] = {}
-        self._larger_than: dict[Any, int] = {}
+        self._graphs: dict[Any, Graph] = facts.structure.memo.setdefault("graphs", {})
+        self._larger_than: dict[Any, int] = facts.structure.memo.setdefault("too large", {})
 
     def chain(self, region: Region, most_states: int, deadline: Deadline) -> LocalChain | None:
         """The local chain, or None if it has more than `most_states` states."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, runs
-from lpbounds.net.evaluation import Span, enclose, truth
-from lpbounds.net.expression import Expr
+from lpbounds.net.evaluation import Span, enclose, evaluate, truth
+from lpbounds.net.expression import Expr, is_uncertain, places_read
 from lpbounds.regions.facts import Facts
 
 TIMED = -1
@@ -109,6 +109,16 @@ class LocalNet:
 
     def enclose(self, expr: Expr, states: Ints, t: int | None = None) -> Span:
         """Limits of an expression in each state, given that transition t is enabled."""
+        columns = [self.column.get(p) for p in places_read(expr)]
+        if all(
+            k is not None and self.ceilings[k] == math.inf for k in columns
+        ) and not is_uncertain(expr):
+            value = np.broadcast_to(
+                evaluate(expr, lambda p: states[:, self.column[p]]), len(states)
+            )
+            return np.where(np.isnan(value), -np.inf, value), np.where(
+                np.isnan(value), np.inf, value
+            )
         highest, known = self.highest(states), {} if t is None else self.facts.enabling[t].box
 
         def box(p: int) -> tuple[Any, Any]:

@@ -25,8 +25,15 @@ _DENSE_STATES = 600
 _MARGIN = 1e-10
 
 
+def is_determined(chain: LocalChain) -> bool:
+    """False if some guard, rate or arc weight has no definite value in some marking."""
+    graph = chain.graph
+    forked = (np.diff(graph.firing) == 0) & (np.diff(graph.branch) == 0)
+    return bool(graph.certain.all() and not forked.any() and (chain.rate[0] == chain.rate[1]).all())
+
+
 class WholeChain:
-    """Every rate must be known, and exponential or immediate."""
+    """Every rate must be exponential or immediate, and the chain must be `is_determined`."""
 
     def __init__(self, chain: LocalChain, deadline: Deadline) -> None:
         self._chain, self._deadline = chain, deadline
@@ -75,7 +82,7 @@ class WholeChain:
     def _visits_per_cycle(self, matrix: Any) -> tuple[Floats, Floats] | None:
         matrix = matrix[self._recurrent][:, self._recurrent]
         classes = self._class[self._recurrent]
-        guess = _rough_shares(matrix, self._deadline)
+        guess = _rough_shares(matrix, self._deadline) + 1e-300
         leaving = matrix.diagonal()
         for _ in range(2):
             # The error grows with the length of a cycle, so anchor at the state most often left.
@@ -83,7 +90,7 @@ class WholeChain:
             anchor = np.zeros(len(classes), dtype=bool)
             anchor[order[np.diff(classes[order], prepend=-1) != 0]] = True
             entering = -(anchor.astype(float) @ matrix)
-            guess, error = self._enclosed(matrix, ~anchor, entering)
+            guess, error = self._enclosed(matrix, ~anchor, entering, guess / guess[anchor][classes])
             guess[anchor] = 1
             if error is not None:
                 return np.maximum(guess - error, 0), guess + error
@@ -94,7 +101,9 @@ class WholeChain:
         if self._count == 1:
             return np.ones(1), np.ones(1)
         transient = self._class < 0
-        time, error = self._enclosed(matrix, transient, (np.arange(len(transient)) == 0) * 1.0)
+        time, error = self._enclosed(
+            matrix, transient, (np.arange(len(transient)) == 0) * 1.0, np.zeros(len(transient))
+        )
         if error is None:
             return np.zeros(self._count), np.ones(self._count)
         at = self._recurrent
@@ -104,7 +113,9 @@ class WholeChain:
         )
         return low, high
 
-    def _enclosed(self, matrix: Any, inner: Mask, entering: Floats) -> tuple[Floats, Floats | None]:
+    def _enclosed(
+        self, matrix: Any, inner: Mask, entering: Floats, guess: Floats
+    ) -> tuple[Floats, Floats | None]:
         """The time spent in each inner state, and a verified bound on its error if one is found."""
         time, error = np.zeros(len(inner)), np.zeros(len(inner))
         if not inner.any():
@@ -114,7 +125,7 @@ class WholeChain:
         jumps = (sparse.diags_array(1 / leaving) @ matrix[inner][:, inner]).T.tocsr()
         system, right = System(jumps, self._deadline), entering[inner]
         noise = abs(jumps) * ((self._roundings + np.diff(jumps.indptr).max()) * EPSILON)
-        visits = np.maximum(system.solve(right, 1e-11), 0)
+        visits = np.maximum(system.solve(right, 1e-12, guess[inner] * leaving), 0)
         time[inner] = visits / leaving
         residual = np.abs(right - jumps @ visits) + noise @ (visits + right)
         for floor in (1e-250, 1e-12, 1e-6, 1)[0 if system.direct else 3 :]:
@@ -174,12 +185,11 @@ def _checked_rates(chain: LocalChain) -> Floats:
             f"transition {name!r}: an arc weight gives a negative or fractional number of tokens "
             "in a reachable marking."
         )
-    rate, high = chain.rate
-    if (faulty := (rate <= 0) | (rate != high)).any() or not np.isfinite(rate).all():
-        name = names[chain.transition[np.argmax(faulty | ~np.isfinite(rate))]]
+    rate = chain.rate[0]
+    if (faulty := rate <= 0).any():
+        name = names[chain.transition[faulty.argmax()]]
         raise InputError(
-            f"transition {name!r}: its rate or weight is negative or not finite in a reachable "
-            "marking."
+            f"transition {name!r}: its rate or weight is negative in a reachable marking."
         )
     total = sums(graph.source, rate, chain.size)
     return np.where(graph.tangible[graph.source], rate, rate / total[graph.source])

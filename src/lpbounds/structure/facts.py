@@ -25,7 +25,7 @@ from lpbounds.structure.ranks import colour_refinement
 # these seconds plus a little for each element of the net.
 _SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
 GRACE_SECONDS = 0.03
-_RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock")
+_RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock", "memo")
 
 _Fact = TypeVar("_Fact")
 
@@ -121,6 +121,11 @@ class Structure:
         if _untimed(net) == _untimed(self.net):
             other._known = {key: self._known[key] for key in _RATE_FREE if key in self._known}
         return other
+
+    @property
+    def memo(self) -> dict[Any, Any]:
+        """A place for later layers to keep what they find out about the net but not its rates."""
+        return self._once("memo", dict)
 
     def step_deadline(self) -> Deadline:
         """The time for one step. Small nets get their answers even when the deadline is past."""
