@@ -1,6 +1,5 @@
 """What readers need beyond the public builder: notes, untimed transitions, ids and loose arcs."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
@@ -12,6 +11,7 @@ from lpbounds.net.builder import NetBuilder
 from lpbounds.net.expression import Expr, call
 from lpbounds.net.folding import fold
 from lpbounds.net.model import FrozenMap, Net
+from lpbounds.net.names import fresh_name
 
 _Page = TypeVar("_Page")
 
@@ -118,22 +118,6 @@ class GraphBuilder(FileBuilder):
                 f"{listing(renamed)}."
             )
         return names
-
-
-def fresh_name(wanted: str, taken: set[str]) -> str:
-    """The wanted name, with a number if it is taken. It is added to `taken`."""
-    name, number = wanted, 1
-    while name in taken:
-        number = max(number + 1, len(taken) if number > 9 else 0)  # Never search for long.
-        name = f"{wanted}_{number}"
-    taken.add(name)
-    return name
-
-
-def identifier(name: str) -> str:
-    """The name in ASCII letters, digits and underscores."""
-    word = re.sub(r"\W", "_", name, flags=re.ASCII)
-    return f"_{word}" if word[0].isdigit() else word
 
 
 def choose_page(pages: Iterable[tuple[str, _Page]], wanted: str | None) -> tuple[str, _Page]:

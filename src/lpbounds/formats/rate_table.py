@@ -1,17 +1,15 @@
-"""Tables of rates, as spreadsheets save them: any separator, titles, decimal commas."""
+"""Tables of rates, with or without titles and a header."""
 
-import csv
-import io
 import math
 import re
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any
 
 from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats.spreadsheet import Row, best_split, decimal_mark, is_number, with_point
 from lpbounds.net.expression import Name, leaves
 from lpbounds.net.model import Net, blame, by_alias, to_expression
 
-_SEPARATORS = (",", ";", "\t", "|", " ")
 # In this order, so that "mean rate" is a rate and "mean time of the transition" a mean.
 _HEADINGS = {
     "servers": re.compile(r"\bservers?\b"),
@@ -19,28 +17,15 @@ _HEADINGS = {
     "mean": re.compile(r"\b(mean|time|duration)\b"),
     "name": re.compile(r"^(transitions?|names?|transition name)$"),
 }
-_DIGITS = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,]*([eE][+-]?\d+)?")
-_GROUPED = re.compile(r"\+?[1-9]\d{0,2}(?P<mark>[.,'\s])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
-
-
-class _Row(NamedTuple):
-    line: int
-    cells: list[str]
-
-    def cell(self, column: int) -> str:
-        return self.cells[column] if column < len(self.cells) else ""
 
 
 def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
     """For each transition in the table, its `rate` or `mean`, and perhaps its `servers`."""
     known = {name: name for name in net.transitions} | by_alias(net.transitions)
-    separator, rows = max(
-        ((separator, _rows(text, separator)) for separator in _SEPARATORS),
-        key=lambda split: _fit(split[1], known),
-    )
+    separator, rows = best_split(text, lambda rows: _fit(rows, known))
     columns, rows, width = _layout(rows, known, net.parameters)
     names = columns.pop("name")
-    decimal = _decimal_mark([row.cell(c) for row in rows for c in columns.values()], separator)
+    decimal = decimal_mark([row.cell(c) for row in rows for c in columns.values()], separator)
     timings: dict[str, dict[str, Any]] = {}
     for row in rows:
         with blame(f"line {row.line}"):
@@ -61,30 +46,14 @@ def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
     return timings
 
 
-def _rows(text: str, separator: str) -> list[_Row]:
-    """The rows that hold something, without their trailing empty cells."""
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    rows = []
-    try:
-        for record in reader:
-            cells = [cell.strip().strip("\u200b") for cell in record]
-            while cells and not cells[-1]:
-                cells.pop()
-            if cells and not cells[0].startswith("# "):
-                rows.append(_Row(reader.line_num, cells))
-    except csv.Error as error:
-        raise InputError(f"line {reader.line_num}: {error}.") from None
-    return rows
-
-
-def _fit(rows: list[_Row], transitions: Collection[str]) -> tuple[int, int]:
+def _fit(rows: list[Row], transitions: Collection[str]) -> tuple[int, int]:
     """How much a split of the text looks like a table of these transitions."""
     table = [row for row in rows if len(row.cells) > 1]
     named = sum(any(cell in transitions for cell in row.cells) for row in table)
     return named, sum(len(_columns(row)) > 1 for row in table)
 
 
-def _columns(row: _Row) -> dict[str, list[int]]:
+def _columns(row: Row) -> dict[str, list[int]]:
     """The columns that the row would head."""
     found: dict[str, list[int]] = {}
     for column, cell in enumerate(row.cells):
@@ -95,8 +64,8 @@ def _columns(row: _Row) -> dict[str, list[int]]:
 
 
 def _layout(
-    rows: list[_Row], transitions: Collection[str], parameters: Collection[str]
-) -> tuple[dict[str, int], list[_Row], int]:
+    rows: list[Row], transitions: Collection[str], parameters: Collection[str]
+) -> tuple[dict[str, int], list[Row], int]:
     """The columns by role, the rows of data, and the number of columns."""
     first = next((i for i, row in enumerate(rows) if _is_data(row, transitions, parameters)), None)
     if first is None:
@@ -118,41 +87,23 @@ def _layout(
     return columns, [row for row in data if row.cells != header.cells], len(header.cells)
 
 
-def _is_data(row: _Row, transitions: Collection[str], parameters: Collection[str]) -> bool:
+def _is_data(row: Row, transitions: Collection[str], parameters: Collection[str]) -> bool:
     """A number beside a name is data even if the name is wrong, lest a typo pass for a title."""
     cells = [cell for cell in row.cells if cell]
-    if any(_DIGITS.fullmatch(cell) or cell in parameters for cell in cells[1:]):
+    if any(is_number(cell) or cell in parameters for cell in cells[1:]):
         return not cells[0].endswith(":")
     return len(cells) > 1 and not _columns(row) and any(cell in transitions for cell in cells)
 
 
-def _decimal_mark(cells: list[str], separator: str) -> str | None:
-    """The decimal mark of the table, if the numbers or the separator show it."""
-    plain = [cell for cell in cells if _DIGITS.fullmatch(cell) and not _is_ambiguous(cell)]
-    marks: set[str] = {
-        mark for cell in plain for mark in re.findall(r"[.,](?=\d*(?:[eE].*)?$)", cell)
-    }
-    if len(marks) == 1:
-        return marks.pop()
-    if marks or separator == ",":
-        return None if marks else "."
-    doubtful = {cell[-4] for cell in cells if _is_ambiguous(cell)}
-    return {";": "," if doubtful == {","} else None}.get(separator, ".")
-
-
-def _is_ambiguous(cell: str) -> bool:
-    return re.fullmatch(r"\+?[1-9]\d{0,2}[.,]\d{3}", cell) is not None
-
-
 def _timing(
-    row: _Row, columns: dict[str, int], decimal: str | None, parameters: Collection[str]
+    row: Row, columns: dict[str, int], decimal: str | None, parameters: Collection[str]
 ) -> dict[str, Any]:
     timing: dict[str, Any] = {}
     for role, column in columns.items():
         if role == "servers" and row.cell(column).lower() in ("inf", "infinite", "∞"):
             timing[role] = math.inf
         elif row.cell(column):
-            timing[role] = to_expression(_with_point(row.cell(column), decimal))
+            timing[role] = to_expression(with_point(row.cell(column), decimal))
             names = (leaf.name for leaf in leaves(timing[role]) if isinstance(leaf, Name))
             if not all(name in parameters for name in names):
                 raise InputError(f"{row.cell(column)!r} is not a number, nor made of parameters.")
@@ -161,18 +112,3 @@ def _timing(
     if set(timing) == {"servers"}:
         raise InputError("servers are given, but no rate.")
     return timing
-
-
-def _with_point(cell: str, decimal: str | None) -> str:
-    """A number in the spelling of expressions; anything else is left as it is."""
-    if not _DIGITS.fullmatch(cell):
-        return cell
-    if _is_ambiguous(cell):
-        if cell[-4] != decimal:
-            whole, rest = cell[:-4], cell[-3:]
-            raise InputError(
-                f"{cell!r} is ambiguous in this table. Write {whole}{rest}, or {whole}.{rest}0."
-            )
-    elif grouped := _GROUPED.fullmatch(cell):
-        cell = cell.replace(grouped["mark"], "")
-    return cell.replace(",", ".")

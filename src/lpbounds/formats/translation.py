@@ -2,11 +2,11 @@
 
 from dataclasses import replace
 
-from lpbounds.formats.building import fresh_name
 from lpbounds.formats.usage import random_places
 from lpbounds.net.expression import Expr, Name, Number, Tokens, all_of, call
 from lpbounds.net.folding import fold
 from lpbounds.net.model import FrozenMap, Net, Outcome, Place, Transition
+from lpbounds.net.names import fresh_name
 
 
 def without_capacities(net: Net) -> Net:

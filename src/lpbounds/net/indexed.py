@@ -158,16 +158,16 @@ class IndexedNet:
         transition = self.transitions[index]
         if transition.guard is not None:
             return False
-        if transition.servers > 1 and not transition.changed_places.isdisjoint(
-            transition.inhibitors
-        ):
+        inhibits_itself = not transition.changed_places.isdisjoint(transition.inhibitors)
+        if transition.servers > 1 and (inhibits_itself or transition.variable_places):
             return False
         threats = [(p, -1) for p in transition.inputs] + [(p, 1) for p in transition.inhibitors]
-        if transition.servers > 1 and transition.variable_places:
-            return False
-        return not any(
+        return not any(self.others_move(index, p, sign) for p, sign in threats)
+
+    def others_move(self, index: int, p: int, sign: int) -> bool:
+        """Whether another transition may add to the place (sign 1), or take from it (sign -1)."""
+        return any(
             p in branch.variable_change or branch.change.get(p, 0) * sign > 0
-            for p, sign in threats
             for other in self.changers[p]
             if other != index
             for branch in self.transitions[other].branches

@@ -128,21 +128,13 @@ class _Expansion:
         """Each way in which another firing can disable t: tokens to test, inhibitors, a guard."""
         source = self._original.transitions[t]
         for p, weight in source.inputs.items():
-            if self._others_move(t, p, -1):
+            if self._original.others_move(t, p, -1):
                 yield {}, {p: weight}, None
         for p, weight in source.inhibitors.items():
-            if self._others_move(t, p, 1):
+            if self._original.others_move(t, p, 1):
                 yield {p: weight}, {}, None
         if source.guard is not None:
             yield {}, {}, call("not", source.guard)
-
-    def _others_move(self, t: int, p: int, sign: int) -> bool:
-        return any(
-            p in branch.variable_change or branch.change.get(p, 0) * sign > 0
-            for other in self._original.changers[p]
-            if other != t
-            for branch in self._original.transitions[other].branches
-        )
 
     def _persistent_servers(self, t: int, chain: _Chain) -> None:
         """Phase 1 holds idle servers too. It works on the inputs that no later phase claims."""

@@ -6,7 +6,6 @@ from fractions import Fraction
 from functools import reduce
 
 from lpbounds.errors import InputError
-from lpbounds.formats.building import fresh_name, identifier
 from lpbounds.formats.greatspn.expressions import CONDITIONS, SPELLINGS, is_integer, subtracts
 from lpbounds.formats.usage import parameters_behind, reads_marking
 from lpbounds.net.expression import (
@@ -23,6 +22,7 @@ from lpbounds.net.expression import (
     to_text,
 )
 from lpbounds.net.model import Net
+from lpbounds.net.names import fresh_name, identifier
 from lpbounds.net.scope import Scope
 
 _RESERVED = """

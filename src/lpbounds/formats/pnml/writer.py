@@ -6,7 +6,6 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 from lpbounds.errors import InputError
-from lpbounds.formats.building import fresh_name, identifier
 from lpbounds.formats.layout import positions
 from lpbounds.formats.native import FORMAT
 from lpbounds.formats.native_writer import (
@@ -21,6 +20,7 @@ from lpbounds.formats.translation import without_random_outputs
 from lpbounds.formats.xml_tree import xml_name, xml_text
 from lpbounds.net.expression import Expr
 from lpbounds.net.model import Net
+from lpbounds.net.names import fresh_name, identifier
 from lpbounds.net.scope import Scope
 
 _GRAMMAR = "http://www.pnml.org/version-2009/grammar"

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from typing import TypeAlias
 
 from lpbounds.errors import InputError, listing
-from lpbounds.formats.rate_table import _SEPARATORS, _decimal_mark, _Row, _rows, _with_point
 from lpbounds.formats.source import read_source
+from lpbounds.formats.spreadsheet import Row, best_split, decimal_mark, with_point
 from lpbounds.net.expression import Name, leaves
 from lpbounds.net.model import Net, Quantity, blame, to_expression
 from lpbounds.studies.sweep.grid import Scenario, check_name, own_value, to_value, variable_names
@@ -56,9 +56,8 @@ def _scenarios(net: Net, rows: Mapping[str, Mapping[str, Quantity | None]]) -> l
 
 def _read_table(net: Net, text: str) -> dict[str, dict[str, Quantity | None]]:
     known = variable_names(net)
-    separator, rows = max(
-        ((separator, _rows(text, separator)) for separator in _SEPARATORS),
-        key=lambda split: max((_fit(row, known) for row in split[1]), default=(0, 0)),
+    separator, rows = best_split(
+        text, lambda rows: max((_fit(row, known) for row in rows), default=(0, 0))
     )
     if not rows:
         raise InputError("the table is empty.")
@@ -69,7 +68,7 @@ def _read_table(net: Net, text: str) -> dict[str, dict[str, Quantity | None]]:
     if data and data[-1].cells[0].lower() in ("total", "totals", "sum"):
         raise InputError(f"line {data[-1].line} looks like a row of totals. Delete or rename it.")
     numeric = [row.cell(c) for row in data for c, name in names.items() if name in known]
-    decimal = _decimal_mark(numeric, separator)
+    decimal = decimal_mark(numeric, separator)
     table: dict[str, dict[str, Quantity | None]] = {}
     for row in data:
         with blame(where := f"line {row.line}"):
@@ -85,7 +84,7 @@ def _read_table(net: Net, text: str) -> dict[str, dict[str, Quantity | None]]:
     return table
 
 
-def _fit(row: _Row, known: Mapping[str, None]) -> tuple[int, int]:
+def _fit(row: Row, known: Mapping[str, None]) -> tuple[int, int]:
     """How much a row looks like the header. A title that mentions a parameter does less so."""
     headings = sum(_name(cell, known) in known or cell.lower() in _LABELS for cell in row.cells)
     return (2 * headings - sum(map(bool, row.cells)), headings) if headings else (-(10**9), 0)
@@ -100,7 +99,7 @@ def _name(cell: str, known: Mapping[str, None]) -> str:
     return alike[0] if len(alike) == 1 else bare if bare in known else cell
 
 
-def _headings(header: _Row, known: Mapping[str, None]) -> dict[int, str]:
+def _headings(header: Row, known: Mapping[str, None]) -> dict[int, str]:
     names = {column: _name(cell, known) for column, cell in enumerate(header.cells) if cell}
     if known.keys().isdisjoint(names.values()):
         raise InputError(
@@ -116,7 +115,7 @@ def _quantity(net: Net, cell: str, decimal: str | None) -> Quantity | None:
     if not cell:
         return None
     with blame(repr(cell)):
-        expr = to_expression(_with_point(cell, decimal))
+        expr = to_expression(with_point(cell, decimal))
     if any(isinstance(leaf, Name) and leaf.name not in net.parameters for leaf in leaves(expr)):
         raise InputError(f"{cell!r} is not a number, nor made of parameters.")
     return expr
