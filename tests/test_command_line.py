@@ -114,3 +114,10 @@ def test_validate_fails_on_a_wrong_row(command, monkeypatch):
     assert status == 1
     assert "OUTSIDE" in out
     assert "little_law[t1]" in out
+
+
+def test_validate_flags_a_simulation_that_has_not_settled(command, queue):
+    status, out, _ = command("validate", queue, "--set", "load=2", "--time", "2")
+    assert status == 0
+    assert "simulate (NOT SETTLED)" in out
+    assert "`simulate` had not settled" in out

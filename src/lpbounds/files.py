@@ -2,9 +2,22 @@
 
 import os
 import uuid
+from collections.abc import Collection
 from pathlib import Path
 
 from lpbounds.errors import InputError
+
+
+def ending_of(path: str | os.PathLike[str], endings: Collection[str], advice: str = "") -> str:
+    """The one of these endings that the name of an output file has."""
+    ending = Path(path).suffix.lower().removeprefix(".")
+    if ending not in endings:
+        *others, last = (f".{each}" for each in endings)
+        raise InputError(
+            f"cannot tell the format of {path}: its name must end in "
+            f"{', '.join(others)} or {last}{advice}."
+        )
+    return ending
 
 
 def write_whole(path: str | os.PathLike[str], content: str | bytes) -> None:

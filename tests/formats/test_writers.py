@@ -168,7 +168,7 @@ def test_the_format_comes_from_the_ending_or_the_argument(tmp_path):
     net = lpbounds.load(SAMPLES / "shop.toml")
     lpbounds.save(net, tmp_path / "net.xml", format="PNML")
     assert lpbounds.load(tmp_path / "net.xml") == net
-    with pytest.raises(InputError, match="cannot tell a format"):
+    with pytest.raises(InputError, match="cannot tell the format"):
         lpbounds.save(net, tmp_path / "net.xml")
     with pytest.raises(InputError, match="unknown format 'yaml'"):
         lpbounds.save(net, tmp_path / "net.xml", format="yaml")

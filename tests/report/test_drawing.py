@@ -124,7 +124,7 @@ def test_jupyter_gets_a_drawing_of_a_small_net_and_a_summary_of_a_large_one():
 def test_command(tmp_path, capsys, ending, start):
     path = tmp_path / f"line.{ending}"
     assert main(["draw", LINE_FILE, "-o", str(path), "--no-bottleneck", "--json"]) == 0
-    assert json.loads(capsys.readouterr().out) == {"output": str(path), "notes": []}
+    assert json.loads(capsys.readouterr().out) == {"format": 1, "output": str(path), "notes": []}
     assert path.read_bytes().startswith(start)
 
 

@@ -3,14 +3,14 @@
 import argparse
 
 import lpbounds
-from lpbounds.cli.common import add_model_arguments, load_model, show, status_line
+from lpbounds.cli import common
 from lpbounds.errors import listing
 from lpbounds.results import Estimates
 from lpbounds.results.table import Table, number_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
+    common.add_model_arguments(parser)
     parser.add_argument(
         "--technique",
         type=int,
@@ -23,24 +23,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="BUFFER",
         help="a buffer between two pieces; repeatable, or a list with commas (default: choose)",
     )
-    parser.add_argument(
-        "--max-states", type=int, metavar="N", help="give up if a subsystem has more markings"
-    )
-    parser.add_argument(
-        "--max-memory", type=float, metavar="GB", help="give up if a subsystem needs more gigabytes"
-    )
+    common.add_state_limit(parser)
+    common.add_memory_limit(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    net = load_model(args)
+    net = common.load_model(args)
     cut = args.cut and [
         name for word in args.cut for name in ([word] if word in net.places else word.split(","))
     ]
-    names = ("technique", "max_states", "max_memory")
-    options = {name: value for name in names if (value := getattr(args, name)) is not None}
-    with status_line() as progress:
+    options = common.given(args, ["technique", "max_states", "max_memory"])
+    with common.status_line() as progress:
         result = lpbounds.approximate(net, args.measure, cut=cut, progress=progress, **options)
-    show(result, args)
+    common.show(result, args)
     if not args.json:
         print(f"\n{_subsystems(result).text()}\n\n{_iterations(result).text()}")
 

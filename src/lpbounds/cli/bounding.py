@@ -1,6 +1,7 @@
 """The options of the commands that bound."""
 
 import argparse
+import csv
 from typing import Any
 
 
@@ -39,16 +40,18 @@ def add_program_arguments(parser: argparse.ArgumentParser, default_method: str) 
     )
 
 
-def add_budget_arguments(parser: argparse.ArgumentParser, what: str = "the whole command") -> None:
-    group = parser.add_argument_group("budget")
-    group.add_argument(
+def add_time_argument(parser: argparse.ArgumentParser, what: str = "the whole command") -> None:
+    parser.add_argument(
         "--time",
         type=float,
         default=10.0,
         metavar="SECONDS",
         help=f"the time for {what} (default: 10)",
     )
-    group.add_argument(
+
+
+def add_gap_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
         "--gap",
         type=float,
         metavar="FRACTION",
@@ -67,8 +70,6 @@ def add_backend_argument(parser: argparse.ArgumentParser) -> None:
 
 def program_options(args: argparse.Namespace) -> dict[str, Any]:
     """Keyword arguments for `bound` and `formulate`."""
-    import csv
-
     return {
         "method": args.method,
         "assume": args.assume,

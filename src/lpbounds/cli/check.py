@@ -3,12 +3,12 @@
 import argparse
 
 import lpbounds
-from lpbounds.cli.common import add_model_arguments, load_model, show
+from lpbounds.cli import common
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
+    common.add_model_arguments(parser, "has no effect here, for the structure needs no measure")
 
 
 def run(args: argparse.Namespace) -> None:
-    show(lpbounds.check(load_model(args)), args)
+    common.show(lpbounds.check(common.load_model(args)), args)

@@ -1,14 +1,16 @@
+"""`lpbounds design`: the rates that a target throughput needs."""
+
 import argparse
-import os
 
 import lpbounds
-from lpbounds.cli import bounding, common
-from lpbounds.cli.sweep import time_left
+from lpbounds.cli import bounding, common, output_file
 from lpbounds.errors import InputError, NotApplicableError
+from lpbounds.files import ending_of
+from lpbounds.formats.writing import WRITABLE
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    common.add_model_arguments(parser)
+    common.add_model_arguments(parser, "a further measure to bound for the design; repeatable")
     group = parser.add_argument_group("design")
     group.add_argument(
         "--target",
@@ -26,13 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             option, action="append", default=[], metavar=metavar, help=f"{purpose}; repeatable"
         )
     group.add_argument("-o", "--output", metavar="FILE", help="write the net with the new rates")
-    group.add_argument(
-        "--time",
-        type=float,
-        default=10.0,
-        metavar="SECONDS",
-        help="the time for the whole command (default: 10)",
-    )
+    bounding.add_time_argument(parser)
     bounding.add_program_arguments(parser, "auto")
 
 
@@ -41,7 +37,8 @@ def run(args: argparse.Namespace) -> None:
     limits = common.assignments(args.limit, "--limit")
     net, design = common.load_model(args), lpbounds.design
     if args.output:
-        _check_output(args.output, args.model)
+        ending_of(args.output, WRITABLE)
+        output_file.protect_model(args.output, args.model)
     with common.status_line() as progress:
         result = design(
             net,
@@ -50,7 +47,7 @@ def run(args: argparse.Namespace) -> None:
             cost={name: _number(text, "--cost") for name, text in costs.items()},
             fix=args.fix,
             limits={name: _limits(text) for name, text in limits.items()},
-            time=time_left(args),
+            time=common.time_left(args),
             progress=progress,
             **bounding.program_options(args),
         )
@@ -62,15 +59,6 @@ def run(args: argparse.Namespace) -> None:
         )
     if args.output:
         lpbounds.save(result.net, args.output)
-
-
-def _check_output(output: str, model: str) -> None:
-    from lpbounds.formats.writing import WRITABLE
-
-    if not output.lower().endswith(tuple(f".{ending}" for ending in WRITABLE)):
-        raise InputError(f"the output {output} must end in .{', .'.join(WRITABLE)}.")
-    if os.path.exists(output) and os.path.samefile(output, model):
-        raise InputError("the output would replace the model. Choose another file.")
 
 
 def _number(text: str, option: str) -> float:

@@ -1,11 +1,9 @@
 """`lpbounds example`: list the example nets, or write one."""
 
 import argparse
-import json
 from typing import Any
 
-from lpbounds.cli.common import assignments
-from lpbounds.cli.convert import add_output_arguments, deliver, output_format
+from lpbounds.cli import common, net_output
 from lpbounds.errors import InputError
 from lpbounds.examples import catalogue, example, listed_name, model_files
 from lpbounds.formats.writing import render
@@ -21,27 +19,34 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=VALUE",
         help="an option of the family, or a parameter of the model; repeatable",
     )
-    add_output_arguments(parser)
+    parser.add_argument(
+        "-o", "--output", metavar="FILE", help="the file to write (default: standard output)"
+    )
+    net_output.add_format_argument(parser)
     parser.add_argument("--json", action="store_true", help="print one JSON object")
 
 
 def run(args: argparse.Namespace) -> None:
     options: dict[str, Any] = {
         name: int(value) if value.isdecimal() and len(value) < 100 else value
-        for name, value in assignments(args.set, "--set").items()
+        for name, value in common.assignments(args.set, "--set").items()
     }
     if args.size is not None:
         options["size"] = args.size
     if args.name is None:
         if options or args.output or args.to:
             raise InputError("name the example to write. `lpbounds example` lists them.")
-        print(json.dumps({"examples": catalogue()}, indent=2) if args.json else _listing())
+        if args.json:
+            common.print_json({"examples": catalogue()})
+        else:
+            print(_listing())
         return
     name, files = listed_name(args.name), model_files()
-    if name in files and not options and output_format(args) == "toml":
-        deliver(files[name].read_text(encoding="utf-8"), [], args)  # This keeps its comments.
+    output = net_output.NetOutput(args.output, args)
+    if name in files and not options and output.format == "toml":
+        output.deliver(files[name].read_text(encoding="utf-8"), [])  # This keeps its comments.
     else:
-        deliver(*render(example(name, **options), output_format(args)), args)
+        output.deliver(*render(example(name, **options), output.format))
 
 
 def _listing() -> str:

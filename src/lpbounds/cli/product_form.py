@@ -3,18 +3,18 @@
 import argparse
 
 import lpbounds
-from lpbounds.cli.common import add_model_arguments, load_model, show
+from lpbounds.cli import common
 from lpbounds.results import Estimates
 from lpbounds.results.table import Table, number_text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
+    common.add_model_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    result = lpbounds.product_form(load_model(args), args.measure)
-    show(result, args)
+    result = lpbounds.product_form(common.load_model(args), args.measure)
+    common.show(result, args)
     if not args.json:
         print(f"\n{_loads_table(result).text()}")
 

@@ -1,10 +1,9 @@
 """`lpbounds simulate`: statistical estimates."""
 
 import argparse
-import time
 
 import lpbounds
-from lpbounds.cli.common import add_model_arguments, load_model, show, status_line
+from lpbounds.cli import common
 
 _NUMBERS = {
     "seed": (int, "N", "the same seed gives the same numbers (default: 0)"),
@@ -24,7 +23,7 @@ _NUMBERS = {
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    add_model_arguments(parser)
+    common.add_model_arguments(parser)
     for name, (kind, metavar, purpose) in _NUMBERS.items():
         parser.add_argument(f"--{name.replace('_', '-')}", type=kind, metavar=metavar, help=purpose)
     parser.add_argument(
@@ -36,10 +35,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    net, simulate = load_model(args), lpbounds.simulate
-    given = {name: getattr(args, name) for name in _NUMBERS if getattr(args, name) is not None}
-    if given.get("time", 0) > 0:  # The limit covers the whole command.
-        given["time"] = max(args.time - (time.monotonic() - args.started), args.time / 100)
-    with status_line() as progress:
+    net, simulate = common.load_model(args), lpbounds.simulate
+    given = common.given(args, _NUMBERS)
+    if "time" in given:
+        given["time"] = common.time_left(args)
+    with common.status_line() as progress:
         result = simulate(net, args.measure, stop=args.stop, progress=progress, **given)
-    show(result, args)
+    common.show(result, args)

@@ -1,10 +1,13 @@
+"""`lpbounds sweep`: bounds at many values of the parameters."""
+
 import argparse
-import time
 from contextlib import ExitStack
 
 from lpbounds.cli import bounding, common
 from lpbounds.cli.main import INTERRUPTED
 from lpbounds.errors import InputError, NotApplicableError
+from lpbounds.files import ending_of
+from lpbounds.report import pictures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +27,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--plot", metavar="FILE", help="draw the bounds as .png, .svg or .pdf")
     bounding.add_program_arguments(parser, "auto")
-    group = parser.add_argument_group("budget")
+    bounding.add_gap_argument(parser)
+    group = parser.add_argument_group("time and workers")
     group.add_argument(
         "--time", type=float, metavar="SECONDS", help="the time for all points, shared among them"
     )
@@ -33,9 +37,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=float,
         metavar="SECONDS",
         help="the most time for one point (default: 2, or its share of --time)",
-    )
-    group.add_argument(
-        "--gap", type=float, metavar="FRACTION", help="as for bound (default for auto: 0.01)"
     )
     group.add_argument(
         "--workers", type=int, metavar="N", help="the points run at once (default: one a core)"
@@ -50,9 +51,7 @@ def run(args: argparse.Namespace) -> int | None:
     if len(vary) < len(args.vary):
         raise InputError("--vary names a parameter twice. Give all its values in one list.")
     if args.plot:
-        from lpbounds.report.pictures import format_of
-
-        format_of(args.plot)
+        ending_of(args.plot, pictures.FORMATS)
     net = common.load_model(args)
     with ExitStack() as stack:
         executor, workers = None, None
@@ -64,7 +63,7 @@ def run(args: argparse.Namespace) -> int | None:
             vary=vary,
             scenarios=args.scenarios,
             output=args.output,
-            time=args.time and time_left(args),
+            time=args.time and common.time_left(args),
             point_time=args.point_time,
             gap=args.gap,
             workers=workers if args.workers is None else args.workers,
@@ -80,8 +79,3 @@ def run(args: argparse.Namespace) -> int | None:
     if args.plot:
         result.plot(args.plot)
     return None
-
-
-def time_left(args: argparse.Namespace) -> float:
-    """What starting and loading have left of --time, but at least a good part of it."""
-    return max(args.time - (time.monotonic() - args.started), min(args.time, 0.3 * args.time))

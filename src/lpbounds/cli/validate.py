@@ -1,3 +1,5 @@
+"""`lpbounds validate`: every method side by side, and every row checked."""
+
 import argparse
 
 import lpbounds
@@ -9,15 +11,10 @@ CONTRADICTED = 1
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_model_arguments(parser)
     bounding.add_program_arguments(parser, "auto")
-    bounding.add_budget_arguments(parser, "the bounds")
+    bounding.add_time_argument(parser, "the bounds")
+    bounding.add_gap_argument(parser)
     bounding.add_backend_argument(parser)
-    parser.add_argument(
-        "--max-states",
-        type=int,
-        default=500_000,
-        metavar="N",
-        help="the largest chain to solve exactly (default: %(default)s)",
-    )
+    common.add_state_limit(parser, "500000")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -29,8 +26,8 @@ def run(args: argparse.Namespace) -> int:
             time=args.time,
             gap=args.gap,
             backend=args.backend,
-            max_states=args.max_states,
             progress=progress,
+            **common.given(args, ["max_states"]),
             **bounding.program_options(args),
         )
     common.show(validation, args)

@@ -2,10 +2,9 @@
 
 import os
 import re
-from pathlib import Path
 
-from lpbounds.errors import InputError, listing, unknown_name
-from lpbounds.files import write_whole
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.files import ending_of, write_whole
 from lpbounds.net.model import Net, blame
 
 WRITABLE = ("toml", "json", "pnml", "pnpro")
@@ -18,17 +17,7 @@ def save(net: Net, path: str | os.PathLike[str], *, format: str | None = None) -
     """
     if not isinstance(net, Net):
         raise InputError(f"expected a Net and then a path, not {type(net).__name__} first.")
-    write_whole(path, render(net, format or format_of(path))[0])
-
-
-def format_of(path: str | os.PathLike[str]) -> str:
-    ending = Path(path).suffix.lower().lstrip(".")
-    if ending not in WRITABLE:
-        raise InputError(
-            f"cannot tell a format from the name {os.fspath(path)!r}. End it in one of "
-            f"{listing(f'.{name}' for name in WRITABLE)}, or choose with --to."
-        )
-    return ending
+    write_whole(path, render(net, format or ending_of(path, WRITABLE))[0])
 
 
 def render(net: Net, format: str) -> tuple[str, list[str]]:

@@ -10,7 +10,7 @@ import highspy
 import numpy as np
 
 from lpbounds.deadline import Deadline
-from lpbounds.errors import InputError
+from lpbounds.files import ending_of
 from lpbounds.lp.file_scaling import Numbers, scalings
 from lpbounds.lp.forms import AT_LEAST, AT_MOST, EQUAL, ONE, Forms
 from lpbounds.lp.program import Key, Program
@@ -32,10 +32,7 @@ _LEGEND = {
 
 
 def format_of(path: str | PurePath) -> str:
-    ending = PurePath(path).suffix.lower().removeprefix(".")
-    if ending not in _SPELLING:
-        raise InputError(f"cannot tell the format of {path}: end its name with .lp or .mps.")
-    return ending
+    return ending_of(path, _SPELLING)
 
 
 def render(

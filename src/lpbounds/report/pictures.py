@@ -3,12 +3,10 @@
 import io
 import os
 import warnings
-from collections.abc import Callable, Sequence
-from pathlib import PurePath
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
-from lpbounds.errors import InputError
-from lpbounds.files import write_whole
+from lpbounds.files import ending_of, write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,14 +25,6 @@ _STYLE: Any = {
 _NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": None}
 
 
-def format_of(path: str | os.PathLike[str], formats: Sequence[str] = FORMATS) -> str:
-    ending = PurePath(path).suffix.lower().removeprefix(".")
-    if ending not in formats:
-        endings = ", ".join(f".{each}" for each in formats)
-        raise InputError(f"cannot tell the format of {path}: end its name with one of {endings}.")
-    return ending
-
-
 class Picture:
     """`paint` draws on an empty figure, and sets its size."""
 
@@ -43,7 +33,7 @@ class Picture:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the picture in the format that the file's ending names."""
-        write_whole(path, self._render(format_of(path)))
+        write_whole(path, self._render(ending_of(path, FORMATS)))
 
     def _render(self, form: str) -> bytes:
         from matplotlib import style

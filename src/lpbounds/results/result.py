@@ -1,13 +1,12 @@
 """Results: a mapping from each measure's text to its interval or value."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any, Generic, Literal, TypeVar
 
 from lpbounds.errors import NotApplicableError
-from lpbounds.results.table import Table, number_text
+from lpbounds.results.table import Table, Tabular, number_text
 
 if TYPE_CHECKING:
     import pandas
@@ -52,7 +51,7 @@ _Entry = TypeVar("_Entry", Interval, Estimate)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Result(Mapping[str, _Entry], ABC, Generic[_Entry]):
+class Result(Mapping[str, _Entry], Tabular, Generic[_Entry]):
     """`details` holds the method's own facts, such as `states`; they join the JSON as they are."""
 
     net: str
@@ -91,15 +90,6 @@ class Result(Mapping[str, _Entry], ABC, Generic[_Entry]):
         rows = [{"measure": text, **asdict(entry)} for text, entry in self.measures.items()]
         return data_frame(rows).set_index("measure")
 
-    @abstractmethod
-    def _table(self) -> Table: ...
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
-
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Bounds(Result[Interval]):
@@ -111,33 +101,37 @@ class Bounds(Result[Interval]):
     def to_dict(self) -> dict[str, Any]:
         return {**super().to_dict(), "left_out": dict(self.left_out)}
 
-    def _table(self) -> Table:
-        rows = [
-            [
-                text,
-                number_text(interval.lower, direction=-1),
-                number_text(interval.upper, direction=1),
-                number_text(interval.width, digits=2),
-                " / ".join(dict.fromkeys((interval.lower_method, interval.upper_method))),
-            ]
-            for text, interval in self.measures.items()
+    def _tables(self) -> Iterator[Table]:
+        yield bounds_table(self)
+
+
+def bounds_table(bounds: Bounds) -> Table:
+    rows = [
+        [
+            text,
+            number_text(interval.lower, direction=-1),
+            number_text(interval.upper, direction=1),
+            number_text(interval.width, digits=2),
+            " / ".join(dict.fromkeys((interval.lower_method, interval.upper_method))),
         ]
-        by_reason: dict[str, list[str]] = {}
-        for family, reason in self.left_out.items():
-            by_reason.setdefault(reason, []).append(family)
-        left_out = [f"{', '.join(families)}: {reason}" for reason, families in by_reason.items()]
-        assumed = "" if self.assumptions else ", nothing assumed"
-        return Table(
-            f"{self.net}: guaranteed bounds (method {self.method}{assumed})",
-            ["measure", "lower", "upper", "width", "proved by"],
-            rows,
-            "lrrrl",
-            [
-                ("Assumed", [_ASSUMED.get(name, name) for name in self.assumptions]),
-                ("Left out", left_out),
-                ("Notes", self.notes),
-            ],
-        )
+        for text, interval in bounds.measures.items()
+    ]
+    by_reason: dict[str, list[str]] = {}
+    for family, reason in bounds.left_out.items():
+        by_reason.setdefault(reason, []).append(family)
+    left_out = [f"{', '.join(families)}: {reason}" for reason, families in by_reason.items()]
+    assumed = "" if bounds.assumptions else ", nothing assumed"
+    return Table(
+        f"{bounds.net}: guaranteed bounds (method {bounds.method}{assumed})",
+        ["measure", "lower", "upper", "width", "proved by"],
+        rows,
+        "lrrrl",
+        [
+            ("Assumed", [_ASSUMED.get(name, name) for name in bounds.assumptions]),
+            ("Left out", left_out),
+            ("Notes", bounds.notes),
+        ],
+    )
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
@@ -146,7 +140,7 @@ class Estimates(Result[Estimate]):
 
     summary: str = ""
 
-    def _table(self) -> Table:
+    def _tables(self) -> Iterator[Table]:
         noun, digits, error_heading = {
             "exact": ("exact values", 9, "error"),
             "approximation": ("approximations, not bounds", 6, "error"),
@@ -161,7 +155,7 @@ class Estimates(Result[Estimate]):
             ][:columns]
             for text, entry in self.measures.items()
         ]
-        return Table(
+        yield Table(
             f"{self.net}: {noun} ({', '.join(filter(None, (self.method, self.summary)))})",
             ["measure", "value", error_heading][:columns],
             rows,

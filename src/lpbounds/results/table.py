@@ -4,7 +4,8 @@ import html
 import math
 import textwrap
 import unicodedata
-from collections.abc import Sequence
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
@@ -52,6 +53,19 @@ class Table:
                 parts.append(f"<p>{_escaped(heading)}:</p><ul>{items}</ul>")
         # The classes keep Jupyter from reading dollar signs in names as mathematics.
         return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+class Tabular(ABC):
+    """Shows itself as tables: in text at a prompt, and in HTML in Jupyter."""
+
+    @abstractmethod
+    def _tables(self) -> Iterable[Table]: ...
+
+    def __repr__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
 
 
 def number_text(value: float, digits: int = 6, direction: int = 0) -> str:

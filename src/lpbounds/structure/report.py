@@ -2,7 +2,7 @@
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -11,6 +11,7 @@ from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import index_net
 from lpbounds.net.model import Net
 from lpbounds.results.result import RESULT_FORMAT
+from lpbounds.results.table import Table, Tabular
 from lpbounds.structure.facts import Structure
 from lpbounds.structure.invariants import Invariant, flow_basis
 from lpbounds.structure.properties import OUT_OF_TIME, Properties
@@ -19,7 +20,7 @@ from lpbounds.structure.report_tables import tables
 _FLOAT_BITS = 1000
 
 
-class StructureReport:
+class StructureReport(Tabular):
     """Prints as tables, in which long lists are cut short. `to_dict` has everything."""
 
     def __init__(self, findings: dict[str, Any]) -> None:
@@ -28,11 +29,8 @@ class StructureReport:
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._findings)
 
-    def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in tables(self._findings))
-
-    def _repr_html_(self) -> str:
-        return "".join(table.html() for table in tables(self._findings))
+    def _tables(self) -> Iterable[Table]:
+        return tables(self._findings)
 
 
 def check(net: Net) -> StructureReport:
@@ -50,6 +48,7 @@ def check(net: Net) -> StructureReport:
         {
             "format": RESULT_FORMAT,
             "net": indexed.name,
+            "kind": "structure",
             "places": len(indexed.places),
             "transitions": len(names),
             "classes": {name: finding._asdict() for name, finding in properties.classes().items()},

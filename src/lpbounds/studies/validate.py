@@ -1,7 +1,7 @@
 """`validate`: every method that applies, side by side, and every row checked against the chain."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -18,7 +18,7 @@ from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Bounds, Estimate, Estimates, Interval
 from lpbounds.results.result import RESULT_FORMAT, json_ready
-from lpbounds.results.table import Table, number_text
+from lpbounds.results.table import Table, Tabular, number_text
 from lpbounds.studies.exact_point import exact_point
 
 # Both are shares of the size of the terms, and allow for the rounding in the exact solution.
@@ -29,7 +29,7 @@ _MOST_ROW_CHECK_STATES = 100_000
 
 
 @dataclass(frozen=True, repr=False)
-class Validation:
+class Validation(Tabular):
     """`others` holds the result of each point method that applies, and `skipped` the reasons of
     the rest. `outside` lists the measures whose exact value a bound excludes."""
 
@@ -72,7 +72,7 @@ class Validation:
             }
         )
 
-    def _table(self) -> Table:
+    def _tables(self) -> Iterator[Table]:
         rows = [
             [
                 text,
@@ -83,11 +83,8 @@ class Validation:
             ]
             for text, interval in self.bounds.items()
         ]
-        headings = [
-            name if each.kind == name else f"{name} ({each.kind})"
-            for name, each in self.others.items()
-        ]
-        return Table(
+        headings = [_heading(name, each) for name, each in self.others.items()]
+        yield Table(
             f"{self.bounds.net}: bounds (method {self.bounds.method}) beside the other methods",
             ["measure", "lower", "upper", *headings, ""],
             rows,
@@ -99,7 +96,7 @@ class Validation:
                     "Notes",
                     list(dict.fromkeys(n for each in self._results.values() for n in each.notes)),
                 ),
-                ("Verdict", self._verdict()),
+                ("Verdict", [*self._verdict(), *self._doubts()]),
             ],
         )
 
@@ -117,11 +114,12 @@ class Validation:
             lines.append(f"All {self.rows_checked:,} rows hold at the exact solution.")
         return lines
 
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
+    def _doubts(self) -> list[str]:
+        return [
+            f"`{name}` had not {state}, so its values may be far off and say nothing of the bounds."
+            for name, each in self.others.items()
+            if (state := _not_reached(each))
+        ]
 
 
 def validate(
@@ -215,6 +213,18 @@ def _check_rows(
     violations = program.violations(exact_point(relaxation, solution), noise)
     broken = (violations > ROW_TOLERANCE).nonzero()[0]
     return program.height, [full_name(*program.row_keys[row]) for row in broken]
+
+
+def _not_reached(result: Estimates) -> str | None:
+    """What a simulation or an iteration failed to become, if anything."""
+    states = ("settled", "converged")
+    return next((state for state in states if not result.details.get(state, True)), None)
+
+
+def _heading(name: str, result: Estimates) -> str:
+    if state := _not_reached(result):
+        return f"{name} (NOT {state.upper()})"
+    return name if result.kind == name else f"{name} ({result.kind})"
 
 
 def _cell(result: Estimates, text: str) -> str:

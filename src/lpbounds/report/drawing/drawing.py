@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from lpbounds.errors import InputError, LpboundsError
-from lpbounds.files import write_whole
+from lpbounds.files import ending_of, write_whole
 from lpbounds.net.model import Net
 from lpbounds.report import pictures
 from lpbounds.report.drawing.diagram import Diagram, diagram_of
@@ -43,7 +43,7 @@ def draw(
     if not isinstance(net, Net):
         raise InputError(f"expected a Net, not {type(net).__name__}. Use lpbounds.load().")
     if path is not None:
-        pictures.format_of(path, FORMATS)
+        ending_of(path, FORMATS)
     drawing = _with_bottleneck(net, measure) if bottleneck else Drawing(diagram_of(net))
     if path is not None:
         drawing.save(path)
@@ -59,7 +59,7 @@ class Drawing(pictures.Picture):
         self.notes = (*notes, *self._part.captions[len(diagram.captions) :])
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        if pictures.format_of(path, FORMATS) in pictures.FORMATS:
+        if ending_of(path, FORMATS) in pictures.FORMATS:
             super().save(path)
         else:
             write_whole(path, to_dot(self._diagram))

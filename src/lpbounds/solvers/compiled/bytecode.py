@@ -113,7 +113,7 @@ def run(code: Records, address: int, marking: Marking, stack: Stack) -> float:
             else:
                 stack[top] = _test(combine, stack[top], stack[top + 1])
         address += 1
-    return stack[0]  # type: ignore[no-any-return]
+    return stack[0]
 
 
 @jit(inline=True)

@@ -45,7 +45,11 @@ def heaviest_markings(net: IndexedNet, seed: int, deadline: Deadline) -> dict[At
     try:
         logs = np.log(loads(net))
     except NotApplicableError as error:
-        raise type(error)(f"{error} Only the default stopping rule does without loads.") from None
+        reason, _, _remedy = str(error).rpartition(". ")
+        raise type(error)(
+            f"this rule needs the loads of a product form, but {reason}. "
+            "Use the default stopping rule."
+        ) from None
     pilot = Replication(Model(net, [], seed), Stream.MARKINGS)
     heaviest: dict[tuple[int, ...], float] = {}
     for _ in range(_PILOT_FIRINGS):

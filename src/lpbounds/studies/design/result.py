@@ -1,20 +1,20 @@
 """What `design` returns, and how it reads as text, HTML, JSON and a data frame."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from lpbounds.net.model import Net
 from lpbounds.results import Bounds
 from lpbounds.results.result import RESULT_FORMAT, data_frame, json_ready
-from lpbounds.results.table import Table, number_text
+from lpbounds.results.table import Table, Tabular, number_text
 
 if TYPE_CHECKING:
     import pandas
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Design:
+class Design(Tabular):
     """No rates reach the `targets` for less than `necessary_budget`; `rates` are proved to.
 
     `net` has those rates, and `bounds` is the proof. If no design was certified, `rates`,
@@ -65,7 +65,7 @@ class Design:
         ]
         return data_frame(rows).set_index("transition")
 
-    def _table(self) -> Table:
+    def _tables(self) -> Iterator[Table]:
         rows = [
             [
                 name,
@@ -82,7 +82,7 @@ class Design:
             f"{number_text(each.upper, direction=1)}]"
             for text, each in (self.bounds or {}).items()
         ]
-        return Table(
+        yield Table(
             f"{self.net.name}: rates for {wanted}",
             ["transition", "unit cost", "in the model", "relaxed", "design"],
             rows,
@@ -102,9 +102,3 @@ class Design:
             return [necessary, "No rates were found that are certain to reach it."]
         enough = number_text(self.sufficient_budget, 5, direction=1)
         return [necessary, f"{enough} is enough: the design is certain to reach it."]
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 from lpbounds.bounds.ledger import LOWER, UPPER
 from lpbounds.errors import listing, unknown_name
 from lpbounds.results import Bounds, Interval
-from lpbounds.results.result import data_frame, json_ready
-from lpbounds.results.table import Table, number_text, printable
+from lpbounds.results.result import bounds_table, data_frame, json_ready
+from lpbounds.results.table import Table, Tabular, number_text, printable
 from lpbounds.studies.explain.bottleneck import Bottleneck, region_of
 from lpbounds.studies.explain.narrowing import Step
 from lpbounds.studies.explain.optimum import SIDES
@@ -75,7 +75,7 @@ class Derivative:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Explanation:
+class Explanation(Tabular):
     """`steps` tells how the interval narrows, and `regions` lists the places of each region."""
 
     net: str
@@ -135,12 +135,6 @@ class Explanation:
             picture.save(path)
         return picture
 
-    def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables())
-
-    def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
-
     def _sides(self) -> tuple[tuple[str, Side], ...]:
         return ("upper", self.upper), ("lower", self.lower)
 
@@ -156,7 +150,7 @@ class Explanation:
         )
 
     def _tables(self) -> Iterator[Table]:
-        summary = self._bounds()._table()
+        summary = bounds_table(self._bounds())
         parts = {name: side.bottleneck for name, side in self._sides()}
         binding = [f"{name} bound: {part}" for name, part in parts.items() if part.kind != "none"]
         yield replace(summary, remarks=[("Bottleneck", binding), *summary.remarks])

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from lpbounds.errors import InputError
-from lpbounds.files import write_whole
+from lpbounds.files import ending_of, write_whole
 from lpbounds.results import Bounds, Interval
 from lpbounds.results.result import RESULT_FORMAT
 from lpbounds.studies.sweep.grid import Value, value_text
@@ -35,9 +35,7 @@ def key_of(values: Mapping[str, Value]) -> Key:
 class Output:
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self._path = Path(path)
-        if self._path.suffix.lower() not in (".csv", ".json"):
-            raise InputError(f"the output {self._path} must end in .csv or .json.")
-        self._is_csv = self._path.suffix.lower() == ".csv"
+        self._is_csv = ending_of(path, ("csv", "json")) == "csv"
         self._next_save = -math.inf
 
     def finished(self, sweep: Sweep, wanted: Iterable[Key]) -> dict[Key, Bounds]:

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +10,7 @@ from lpbounds.net.model import Net
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds, Interval
 from lpbounds.results.result import RESULT_FORMAT, data_frame
-from lpbounds.results.table import Table, number_text
+from lpbounds.results.table import Table, Tabular, number_text
 from lpbounds.studies.sweep.grid import Value, value_text
 
 if TYPE_CHECKING:
@@ -40,7 +40,7 @@ class Point:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
-class Sweep(Sequence[Point]):
+class Sweep(Sequence[Point], Tabular):
     """A sequence of points. `complete` is false if Ctrl-C or the time limit left some undone.
 
     `fingerprint` stands for the net, the measures and the options.
@@ -89,7 +89,7 @@ class Sweep(Sequence[Point]):
             picture.save(path)
         return picture
 
-    def _table(self) -> Table:
+    def _tables(self) -> Iterator[Table]:
         labelled = any(point.scenario for point in self.points)
         header = [*["scenario"] * labelled, *self.parameters]
         align = "l" * labelled + "r" * len(header[labelled:])
@@ -104,7 +104,7 @@ class Sweep(Sequence[Point]):
             else:
                 rows += [[*start, text, *pair] for text, pair in sides.items()]
         more = side_headings(self.measures) if wide else ["measure", "lower", "upper"]
-        return Table(
+        yield Table(
             f"{self.net.name}: guaranteed bounds at {len(self)} points (method {self.method})",
             [*header, *more],
             rows,
@@ -134,12 +134,6 @@ class Sweep(Sequence[Point]):
             return sentence
         others = f" and {len(points) - 1} more" if points[1:] else ""
         return f"at {point_title(points[0])}{others}: {sentence}"
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()
 
 
 def point_title(point: Point) -> str:
