@@ -4,7 +4,9 @@ import random
 from dataclasses import replace
 
 from lpbounds import NetBuilder
+from lpbounds.net.delays import make_delay
 from lpbounds.net.expression import Range
+from lpbounds.net.model import Place
 
 
 def random_net(seed, *, open_ended=False):
@@ -128,6 +130,88 @@ def with_ranges(net, seed):
                 transition, rate=Range(low * transition.rate, high * transition.rate)
             )
     return replace(net, transitions=transitions)
+
+
+def with_phases(net, seed):
+    """The net with one or two exponential times replaced by phase-type ones."""
+    rng = random.Random(seed)
+    transitions = dict(net.transitions)
+    plain = [name for name, transition in transitions.items() if isinstance(transition.rate, float)]
+    for name in rng.sample(plain, min(len(plain), rng.randint(1, 2))):
+        rate, old = transitions[name].rate, transitions[name]
+        delay = rng.choice(
+            [
+                {"kind": "erlang", "stages": rng.randint(2, 3), "mean": 1 / rate},
+                {
+                    "kind": "hyperexponential",
+                    "probabilities": [0.2, 0.8],
+                    "rates": [rate / 4, 3 * rate],
+                },
+                {"kind": "coxian", "rates": [2 * rate, rate], "proceed": [0.4]},
+            ]
+        )
+        servers = (
+            old.servers if all(isinstance(weight, int) for weight in old.inputs.values()) else 1
+        )
+        memory = rng.choice(["age", "enabling"])
+        transitions[name] = replace(
+            old, rate=None, delay=make_delay(delay), memory=memory, servers=servers
+        )
+    return replace(net, transitions=transitions)
+
+
+def with_fractions(net, seed):
+    """The net with every marking and constant weight multiplied by a fraction."""
+    unit = random.Random(seed).choice([0.5, 0.07, 1.25])
+
+    def scaled(amount):
+        return round(amount * unit, 9) if isinstance(amount, int) else amount
+
+    def arcs(weights):
+        return {place: scaled(weight) for place, weight in weights.items()}
+
+    places = {name: Place(scaled(p.tokens), scaled(p.capacity)) for name, p in net.places.items()}
+    transitions = {
+        name: replace(
+            t,
+            inputs=arcs(t.inputs),
+            outputs=arcs(t.outputs),
+            inhibitors=arcs(t.inhibitors),
+            outcomes=tuple(replace(each, outputs=arcs(each.outputs)) for each in t.outcomes),
+        )
+        for name, t in net.transitions.items()
+    }
+    return replace(net, places=places, transitions=transitions)
+
+
+def random_open_net(seed, capacity=None):
+    """One or two queues, fed by sources, whose servers may pause, block, batch and feed back."""
+    rng = random.Random(seed)
+    builder = NetBuilder(f"open_{seed}").place("up", 1).place("down")
+    builder.timed("pause", "up", "down", rate=rng.uniform(0.1, 1))
+    builder.timed("resume", "down", "up", rate=rng.uniform(2, 5))
+    queues = [f"q{k}" for k in range(rng.randint(1, 2))]
+    for k, name in enumerate(queues):
+        builder.place(name, capacity=capacity)
+        if k == 0 or rng.random() < 0.5:
+            reads = {"up": 1} if rng.random() < 0.3 else {}
+            builder.timed(
+                f"arrive{k}",
+                reads,
+                {**reads, name: rng.choice([1, 1, 2])},
+                rate=rng.uniform(0.02, 0.2),
+            )
+        reads = {"up": 1} if rng.random() < 0.5 else {}
+        onward = {queues[k + 1]: 1} if k + 1 < len(queues) else {}
+        builder.timed(
+            f"serve{k}",
+            {**reads, name: rng.choice([1, 1, 1, 2])},
+            outcomes=[(0.9, {**reads, **onward}), (0.1, {**reads, queues[0]: 1})],
+            rate=rng.uniform(2, 4),
+            servers=rng.choice([1, 1, 2, "inf"]),
+            inhibitors={queues[0]: 1} if k and rng.random() < 0.3 else {},
+        )
+    return builder.build()
 
 
 def random_marked_graph(seed, *, weighted=False):

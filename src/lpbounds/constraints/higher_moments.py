@@ -17,7 +17,7 @@ from lpbounds.net.indexed import Branch
 from lpbounds.net.polynomial import Monomial, Polynomial, add, degree, multiply, polynomial
 from lpbounds.regions.facts import Facts
 
-_MOST_VARIABLES = 4000
+_MOST_VARIABLES = 800
 _CHORDS = 8
 
 # What a moment is taken over: all time, the time that t is enabled, or the firings of t.
@@ -121,7 +121,7 @@ def _drift_rows(table: _MomentTable) -> Iterator[tuple[list[Term], int]]:
         if not f.regular[list(m)].all():
             continue
         terms = []
-        for t in table.transitions:
+        for t in {t for p in m for t in f.net.changers[p] if f.live[t]}:
             after = [_after(m, branch) for branch in f.net.transitions[t].branches]
             terms.append(table.flux(t, add(*after, {m: -1})))
         yield terms, EQUAL if f.settled[list(m)].all() else AT_LEAST
@@ -219,7 +219,8 @@ def _places_in_range(f: Facts, core: set[int], order: int) -> list[int]:
     wider = sorted(core)
     while wider != chosen:
         transitions = f.transitions_touching(wider)
-        if math.comb(len(wider) + order, order) * (1 + len(transitions)) > _MOST_VARIABLES:
+        budget = _MOST_VARIABLES if chosen else 10 * _MOST_VARIABLES
+        if math.comb(len(wider) + order, order) * (1 + len(transitions)) > budget:
             break
         chosen = wider
         near = (f.net.transitions[t] for t in transitions)

@@ -209,7 +209,7 @@ class Selector:
             key=lambda t: (-score(t), len(self.conditions(t) - inside), rank[t]),
         )
         plans = [(self.across(chain, t), score(t)) for t in borders[:_BORDERS_TRIED]]
-        if chain.region.lumped:
+        if (chain.graph.states == chain.local.ceilings).any():
             plans.append((list(self._finer(chain.region)), score(DETAIL)))
         found: dict[Region, tuple[LocalChain, float]] = {}
         for regions, worth in plans:
