@@ -53,6 +53,8 @@ def draw(
 class Drawing(pictures.Picture):
     """`notes` says why no bottleneck is marked, and whether a picture shows only a part."""
 
+    notes: tuple[str, ...]
+
     def __init__(self, diagram: Diagram, notes: tuple[str, ...] = ()) -> None:
         super().__init__(diagram.title, self._paint_part)
         self._diagram, self._part = diagram, diagram.part(MOST_NODES, MOST_ARCS)
