@@ -12,6 +12,7 @@ class Tool(StrEnum):
     HELP = "--help"
     DEFAULT = "bound"
     LIU = "bound --method liu"
+    STAND_IN = "liu, standing in for LINE"
     SIMULATION = "simulate"
     EXACT = "exact"
     EXACT_COLD = "exact, empty numba cache"
@@ -45,7 +46,7 @@ PEERS = {Tool.LINE: ("line_solver", "line"), Tool.STORM: ("stormpy", "storm")}
 SCALED = (Tool.ONE_OPERATIONAL, Tool.ONE_LIU, Tool.ONE_REGIONS)
 
 PEER_SECONDS = 60
-LIU_SECONDS = 20
+LIU_SECONDS = 15
 HELP = Job(Tool.HELP, "line", 4)
 SMALL_NET = Job(Tool.DEFAULT, "line", 4)
 COLD_START = Job(Tool.EXACT_COLD, "kanban", 3)
@@ -66,7 +67,7 @@ def sections(quick: bool) -> dict[str, list[Job]]:
         }
     return {
         "startup": [HELP, SMALL_NET],
-        "line-50": _bounds({"line": (50,)}, peer_seconds=450),
+        "line-50": _bounds({"line": (50,)}, liu_seconds=60, peer_seconds=450),
         "bounds": _bounds(
             {
                 "line": (5, 8, 20, 150, 500),
@@ -74,6 +75,10 @@ def sections(quick: bool) -> dict[str, list[Job]]:
                 "philosophers": (3, 6, 30, 300),
                 "fork-join": (3, 8, 30, 300),
             }
+        ),
+        # These are beyond LINE, and beyond our own time for Liu's program on all measures.
+        "stand-ins": _each(
+            {"line": (150, 500), "philosophers": (30, 300)}, [(Tool.STAND_IN, LIU_SECONDS)]
         ),
         "exact": _exact(
             {
@@ -98,8 +103,10 @@ def _each(sizes: Sizes, tools: list[tuple[Tool, float | None]]) -> list[Job]:
     ]
 
 
-def _bounds(sizes: Sizes, peer_seconds: float = PEER_SECONDS) -> list[Job]:
-    ours = [(Tool.LIU, LIU_SECONDS), (Tool.DEFAULT, None), (Tool.SIMULATION, None)]
+def _bounds(
+    sizes: Sizes, liu_seconds: float = LIU_SECONDS, peer_seconds: float = PEER_SECONDS
+) -> list[Job]:
+    ours = [(Tool.LIU, liu_seconds), (Tool.DEFAULT, None), (Tool.SIMULATION, None)]
     return _each(sizes, [*ours, (Tool.LINE, peer_seconds)])
 
 

@@ -57,7 +57,10 @@ def _lines(results: Results) -> Figure | None:
     sizes = [r.job.size for r in results.of(Tool.LIU, "line")]
     if not sizes:
         return None
-    titles = ["Guaranteed intervals on production lines", "Time for Liu's program, all measures"]
+    titles = [
+        "Bounds on a production line (shorter is better)",
+        "Time for Liu's program, all measures",
+    ]
     figure, (intervals, times) = _panels(titles)
     for shift, tool in zip((-0.24, 0, 0.24), BOUNDERS, strict=True):
         for position, size in enumerate(sizes):
@@ -67,9 +70,15 @@ def _lines(results: Results) -> Figure | None:
     intervals.set(xlabel="stations", ylabel="throughput", ylim=(0, None))
     intervals.set_xlim(-0.55, len(sizes) - 0.45)
     intervals.grid(visible=False, axis="x")
-    for tool in (Tool.LINE, Tool.LIU):
-        _curve(times, results.of(tool, "line"), _size, _wall)
-    _logarithmic(times, "stations", WALL, sizes)
+    tried = [r.job.size for r in results.of(Tool.LINE, "line") if r.timed] or sizes
+    for tool, offset in ((Tool.LINE, 9), (Tool.LIU, -16)):
+        records = [r for r in results.of(tool, "line") if r.timed and r.job.size in tried]
+        _curve(times, records, _size, _wall)
+        for record in records:
+            seconds = f"{record.wall:.{1 if record.wall < 10 else 0}f} s"
+            text = seconds if record.complete else f"> {seconds}"
+            _caption(times, text, (record.job.size, record.wall), offset, tool)
+    _logarithmic(times, "stations", WALL, tried)
     return figure
 
 
@@ -77,13 +86,17 @@ def _interval_bar(axes: Axes, position: float, record: Record) -> None:
     label, colour, _ = STYLES[record.job.tool]
     if record.ok:
         # The edge keeps an exact answer visible.
-        axes.bar(
-            position, record.width, 0.19, record.lower, color=colour, ec=colour, lw=1.5, label=label
-        )
+        paint = {"color": colour, "edgecolor": colour, "linewidth": 1.5}
+        axes.bar(position, record.width, 0.17, record.lower, label=label, **paint)
     else:
-        axes.text(
-            position, 0.03, "no answer in time", rotation=90, ha="center", color=colour, size=9
-        )
+        text = f"no answer in {record.wall:g} s" if record.timed else record.status
+        axes.text(position, 0.03, text, rotation=90, ha="center", color=colour, size=9)
+
+
+def _caption(axes: Axes, text: str, point: tuple[float, float], offset: int, tool: Tool) -> None:
+    colour = STYLES[Tool.LINE if tool == Tool.LINE else Tool.DEFAULT][1]
+    place = {"xytext": (-4 if offset > 0 else 4, offset), "textcoords": "offset points"}
+    axes.annotate(text, point, ha="center", color=colour, size=9, **place)
 
 
 def _width_against_time(results: Results) -> Figure | None:
@@ -100,7 +113,7 @@ def _width_against_time(results: Results) -> Figure | None:
 
 
 def _width_against_size(results: Results) -> Figure | None:
-    label = f"width (at least {NARROWEST:g})"
+    label = f"throughput width, cut off at {NARROWEST:g}"
     return _by_family(results, (*BOUNDERS, Tool.SIMULATION), _width, label)
 
 
@@ -192,7 +205,7 @@ def _curve(axes: Axes, records: Sequence[Record], x: Coordinate, y: Coordinate) 
 
 def _logarithmic(axes: Axes, xlabel: str, ylabel: str, sizes: Sequence[int] = ()) -> None:
     axes.set(xscale="log", yscale="log", xlabel=xlabel, ylabel=ylabel)
-    axes.margins(0.08)
+    axes.margins(0.08, 0.12)
     for axis in (axes.xaxis, axes.yaxis):
         low, high = axis.get_view_interval()
         axis.set_major_locator(LogLocator(subs=(1,) if high > 200 * low else (1, 2, 5)))

@@ -21,6 +21,7 @@ way to ask for fewer measures, so it also bounds utilisations and the flow throu
 simulation gets the time that the default bound took; its 95% confidence intervals are no guarantee.
 Storm reads the net as a PRISM program, and keeps its default engine and precision."""
 
+_VERDICTS = {True: "met", False: "MISSED", None: "open"}
 _COSTS = ("seconds", "MB", "remark")
 
 
@@ -55,7 +56,7 @@ def _markdown(table: Table) -> str:
 
 
 def _targets(results: Results) -> Table:
-    rows = [[*target[:3], "met" if target.met else "MISSED"] for target in targets(results)]
+    rows = [[*target[:3], _VERDICTS[target.met]] for target in targets(results)]
     remarks = [
         ("Peers that were not run", [peer for peer in PEERS if not results.of(peer)]),
         ("Contradictions", disagreements(results) or ["None: all guaranteed answers overlap."]),
@@ -65,7 +66,7 @@ def _targets(results: Results) -> Table:
 
 
 def _bounds(results: Results) -> Table:
-    tools = (Tool.LINE, Tool.LIU, Tool.DEFAULT, Tool.SIMULATION)
+    tools = (Tool.LINE, Tool.LIU, Tool.STAND_IN, Tool.DEFAULT, Tool.SIMULATION)
     rows = [
         [r.job.net, tool, _interval(r), _width(r), _number(r.marking_width), *_costs(r)]
         for first in results.of(Tool.LIU)

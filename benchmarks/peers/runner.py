@@ -91,6 +91,7 @@ def _own_words(job: Job) -> list[str]:
         Tool.EXACT_COLD: ["exact", one],
         Tool.ONE_DEFAULT: ["bound", one],
         Tool.ONE_OPERATIONAL: ["bound", one, "--method=operational"],
+        Tool.STAND_IN: ["bound", one, "--method=liu"],
         Tool.ONE_LIU: ["bound", one, "--method=liu"],
         Tool.ONE_REGIONS: ["bound", one, "--method=regions", "--region-size=16"],
     }[job.tool]
@@ -131,7 +132,7 @@ def _record(job: Job, ran: Run) -> Record:
 
 
 def _interval(entry: dict[str, float | None]) -> tuple[float, float]:
-    """A missing side, which is null or NaN, says no more than that the measure is positive."""
+    """A missing side, which is null or NaN, says no more than that it is not negative."""
 
     def number(key: str, otherwise: float) -> float:
         value = entry.get(key, 0)

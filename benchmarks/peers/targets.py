@@ -21,11 +21,11 @@ class Target(NamedTuple):
     what: str
     aim: str
     measured: str
-    met: bool
+    met: bool | None
 
 
 def targets(results: Results) -> list[Target]:
-    """Those that the results can decide."""
+    """Those whose sections were run."""
     groups = (_liu_against_line, _default_widths, _scaling, _long_line, _exact_speed, _startup)
     return [target for group in groups for target in group(results)]
 
@@ -43,7 +43,7 @@ def _at_most(what: str, value: float, most: float, unit: str = "") -> Target:
 
 def _unmeasurable(what: str, record: Record) -> Target:
     reason = "ran out of time" if record.ok else record.status
-    return Target(what, "a full run", f"{record.job.net}: {reason}", met=False)
+    return Target(what, "a full run", reason, met=False)
 
 
 def _liu_against_line(results: Results) -> Iterator[Target]:
@@ -63,18 +63,21 @@ def _liu_against_line(results: Results) -> Iterator[Target]:
 
 
 def _default_widths(results: Results) -> Iterator[Target]:
-    """Where LINE gives nothing, its program stands in for it, if we solved that in full."""
+    """Where LINE has no answer, a full run of `--method liu`, which is no looser, stands in."""
     for ours in results.of(Tool.DEFAULT):
         least_size, share = WIDTH_AIMS.get(ours.job.family, (math.inf, 0))
-        rivals = [results.beside(ours, tool) for tool in (Tool.LINE, Tool.LIU)]
+        if ours.job.size < least_size:
+            continue
+        rivals = [results.beside(ours, tool) for tool in (Tool.LINE, Tool.LIU, Tool.STAND_IN)]
         rival = next((each for each in rivals if each and each.complete), None)
-        if ours.job.size >= least_size and rival:
-            whose = "LINE's" if rival.job.tool == Tool.LINE else "Liu's (no answer from LINE)"
-            what = f"defaults, {ours.job.net}: our width over {whose}"
-            if ours.ok:
-                yield _at_most(what, ours.width / rival.width, share)
-            else:
-                yield _unmeasurable(what, ours)
+        what = f"defaults, {ours.job.net}: our width over"
+        if not ours.ok:
+            yield _unmeasurable(f"{what} LINE's", ours)
+        elif not rival:
+            yield Target(f"{what} LINE's", f"≤ {share}", "nothing to compare with", met=None)
+        else:
+            whose = "LINE's" if rival.job.tool == Tool.LINE else "liu's (none from LINE)"
+            yield _at_most(f"{what} {whose}", ours.width / rival.width, share)
 
 
 def _scaling(results: Results) -> Iterator[Target]:
@@ -104,7 +107,7 @@ def _long_line(results: Results) -> Iterator[Target]:
 def _exact_speed(results: Results) -> Iterator[Target]:
     for ours, storm in results.pairs(Tool.EXACT, Tool.STORM):
         if not ours.ok:
-            yield _unmeasurable("exact", ours)
+            yield _unmeasurable(f"exact, {ours.job.net}", ours)
         elif storm.timed and ours.states >= MANY_STATES:
             what = f"exact, {ours.job.net} ({ours.states:,} states): Storm's time over ours"
             ratio = storm.wall / ours.wall

@@ -21,7 +21,7 @@ def losses(results: Results) -> list[str]:
     for tool, rival in [*rivals, (Tool.DEFAULT, Tool.SIMULATION)]:
         for ours, theirs in results.pairs(tool, rival):
             if ours.ok and theirs.ok and (worse := list(_worse(ours, theirs))):
-                doubt = "" if theirs.settled else " (which had not settled)"
+                doubt = _doubts(ours, theirs)
                 found.append(
                     f"{ours.job.net}: `{tool}` against {rival}{doubt}: {'; '.join(worse)}."
                 )
@@ -32,6 +32,13 @@ def losses(results: Results) -> list[str]:
                 f"{cold.wall:.1f} s against Storm's {storm.wall:.1f} s."
             )
     return found
+
+
+def _doubts(ours: Record, theirs: Record) -> str:
+    doubts = [] if theirs.settled else ["had not settled"]
+    if _contradict(ours, theirs):
+        doubts.append("lies outside the guaranteed interval")
+    return f" (which {' and '.join(doubts)})" if doubts else ""
 
 
 def _worse(ours: Record, theirs: Record) -> Iterator[str]:
