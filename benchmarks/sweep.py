@@ -1,11 +1,8 @@
 """A sweep of 200 points on Liu's line, in single runs of `lpbounds bound`. The aim is under 10."""
 
-import os
-import subprocess
-import sys
-import time
 from pathlib import Path
 
+from benchmarks.processes import LPBOUNDS, run
 from lpbounds.results.table import Table
 
 MODEL = str(Path(__file__).parents[1] / "models" / "production_line.toml")
@@ -14,13 +11,8 @@ SWEEP = ["sweep", MODEL, "--vary", "mu1=0.5:2:200"]
 
 def cost(words: list[str], repeats: int) -> tuple[float, float]:
     """The least wall and CPU seconds of the whole command, its worker processes included."""
-    walls, cpus = [], []
-    for _ in range(repeats):
-        started, before = time.perf_counter(), os.times()
-        subprocess.run([sys.executable, "-m", "lpbounds", *words], check=True, capture_output=True)
-        walls.append(time.perf_counter() - started)
-        cpus.append(sum(os.times()[2:4]) - sum(before[2:4]))
-    return min(walls), min(cpus)
+    runs = [run([*LPBOUNDS, *words]).checked() for _ in range(repeats)]
+    return min(each.wall for each in runs), min(each.cpu for each in runs)
 
 
 def main() -> None:
