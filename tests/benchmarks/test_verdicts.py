@@ -35,5 +35,8 @@ def test_losses_and_contradictions_survive_the_results_file(tmp_path):
         Record(Job(Tool.STORM, "line", 8, 60), OK, wall=1, lower=0.7, upper=0.7, states=9),
     ).save(tmp_path / "results.json")
     found = Results.load(tmp_path / "results.json")
-    assert losses(found) == ["line 8: `exact` against Storm: 2.00 s to 1.00 s."]
+    assert losses(found) == [
+        "line 8: `exact` against Storm (which lies outside the guaranteed interval): "
+        "2.00 s to 1.00 s."
+    ]
     assert len(disagreements(found)) == 1
