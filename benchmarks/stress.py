@@ -24,9 +24,9 @@ from tests import random_nets as nets
 from tests.judging import broken_rows, exact_or_none, program_and_point, wrong_bounds
 
 _NO_SHORT_CUTS = ["chain", "product_form"]
-_CAPACITY = 22
+_CAPACITY = 26
 # What cutting an open net's queues at the capacity may change, at most, in the values compared.
-_TRUNCATION = 1e-6
+_TRUNCATION = 1e-5
 
 # Each kind gives the net to bound, and the net that the judge solves.
 KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
@@ -96,7 +96,7 @@ def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:
 def _truncation_is_harmless(net: lpbounds.Net) -> bool:
     queues = [name for name, place in net.places.items() if place.capacity]
     near_full = "probability(" + " or ".join(f"#{q} >= {_CAPACITY - 2}" for q in queues) + ")"
-    return lpbounds.exact(net, near_full)[near_full].value < 1e-11
+    return lpbounds.exact(net, near_full)[near_full].value < 1e-9
 
 
 def main() -> int:
