@@ -13,9 +13,10 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from lpbounds.arrays import Floats, Mask, floats, ints, times
+from lpbounds.bounds.ties import Ties
 from lpbounds.constraints.variables import reward_span
-from lpbounds.net.expression import Number
-from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Measure, Throughput
+from lpbounds.net.folding import exact
+from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Measure, Throughput
 from lpbounds.regions.facts import Facts
 from lpbounds.results import Interval
 
@@ -59,6 +60,8 @@ class Ledger:
         self._entries: list[_Entry] = []
         self._numbers: dict[Atom | Linear, int] = {}
         self._atom_ties: dict[Atom, _Tie] = {}
+        self._rewriting = Ties(facts)
+        self._spans: dict[Atom, tuple[float, float]] = {}
         self._ratio_floors: dict[Goal, Floor] = {}
         self._ties = {text: self._tie(measure.linear) for text, measure in measures.items()}
         plain = [self._ties[text] for text, measure in measures.items() if not measure.ratios]
@@ -158,6 +161,13 @@ class Ledger:
 
     def _measure_floor(self, text: str, sign: int) -> Floor:
         parts = [self._tied_floor(self._ties[text], sign)]
+        linear = self._measures[text].linear
+        if len(linear.terms) == 1 and not linear.constant:
+            # A tie must not lose what the structure says of the atom itself.
+            ((atom, coefficient),) = linear.terms.items()
+            if atom in self._spans and coefficient == 1:
+                own = float(self._spans[atom][sign == UPPER]) * sign
+                parts = [Floor(own, STRUCTURE) if own >= parts[0].value else parts[0]]
         parts += [self._floor(Goal(ratio, sign)) for ratio in self._measures[text].ratios]
         return parts[0] if len(parts) == 1 else _total(parts)
 
@@ -236,9 +246,8 @@ class Ledger:
             tie = self._atom_tie(atom)
             if coefficient == 1 and not form.constant:
                 return tie
-            return _Tie(
-                tie.entry, tie.factor * coefficient, tie.offset * coefficient + form.constant
-            )
+            factor, offset = tie.factor * coefficient, tie.offset * coefficient + form.constant
+            return _Tie(tie.entry, exact(factor), exact(offset))
         return self._enter(form.rewritten(self._in_leaders))
 
     def _in_leaders(self, atom: Atom) -> Linear:
@@ -272,38 +281,37 @@ class Ledger:
         return self._atom_ties[atom]
 
     def _new_tie(self, atom: Atom) -> _Tie:
-        facts = self._facts
-        leader: Atom = atom
-        factor: int | Fraction = 1
-        offset: int | Fraction = 0
-        match atom:
-            case Throughput(t):
-                u, factor = facts.ties[t]
-                leader, span = Throughput(u), (0.0, facts.throughput_limit[u])
-            case MeanTokens(p):
-                q, factor, offset = facts.twins[p]
-                leader, span = MeanTokens(q), (facts.lower[q], facts.upper[q])
-            case Busy(t):
-                transition = facts.net.transitions[t]
-                if facts.tied and transition.exponential and isinstance(transition.rate, Number):
-                    return self._tie(Linear.of(Throughput(t), 1 / Fraction(transition.rate)))
-                span = (0.0, facts.most_busy[t])
-            case Mean():
-                span = reward_span(facts, atom)
-        if not factor:
-            return _Tie(None, 1, offset)
-        return _Tie(self._number(leader, Linear.of(leader), span), factor, offset)
+        span = _structural_span(self._facts, atom)
+        if (form := self._rewriting.rewrite(atom)) is None:
+            return _Tie(self._number(atom, Linear.of(atom), span), 1, 0)
+        self._spans[atom] = span
+        return self._tie(form)
+
+
+def _structural_span(facts: Facts, atom: Atom) -> tuple[float, float]:
+    match atom:
+        case Throughput(t):
+            return 0.0, facts.throughput_limit[t]
+        case MeanTokens(p):
+            return facts.lower[p], facts.upper[p]
+        case Busy(t):
+            return 0.0, facts.most_busy[t]
+    return reward_span(facts, atom)
 
 
 def _round_down(value: float, factor: int | Fraction, offset: int | Fraction) -> float:
     """The greatest float that is at most value * factor + offset, for a positive factor."""
     if math.isinf(value) or (factor == 1 and not offset):
         return value
-    exact = Fraction(value) * factor + offset
-    if not -1e300 < exact < 1e300:
-        return 1e300 if exact > 0 else -math.inf
-    nearest = float(exact)
-    return nearest if nearest <= exact else math.nextafter(nearest, -math.inf)
+    if factor == 1 and offset.denominator == 1 and abs(offset.numerator) < 2**53:
+        nearest = value + offset.numerator
+        too_high = math.fsum((value, offset.numerator, -nearest)) < 0
+        return math.nextafter(nearest, -math.inf) if too_high else nearest
+    true = Fraction(value) * factor + offset
+    if not -1e300 < true < 1e300:
+        return 1e300 if true > 0 else -math.inf
+    nearest = float(true)
+    return nearest if nearest <= true else math.nextafter(nearest, -math.inf)
 
 
 def _total(parts: list[Floor]) -> Floor:

@@ -52,10 +52,7 @@ def limit_immediates(session: Session, deadline: Deadline) -> None:
 
 
 def prove_stable(session: Session, deadline: Deadline) -> None:
-    """If the one-sided moment rows bound every mean, the chain is tight, and so it is stable.
-
-    This is the test of Kumar and Meyn, "Stability of Queueing Networks and Scheduling Policies".
-    """
+    """If the one-sided moment rows bound every mean, the chain is tight, and so it is stable."""
     facts = session.facts
     if facts.settled.all() or not facts.markovian or len(facts.upper) * len(facts.live) > ALL_PAIRS:
         return

@@ -23,7 +23,7 @@ from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.local_net import Region
 from lpbounds.regions.selection import DETAIL, Selector, effort
 
-SEED_STATES = 600
+SEED_STATES = 1400
 DEFAULT_REGION_STATES = 200
 _NAMED_REGION_STATES = 20_000
 _MOST_REGION_STATES = 12_000

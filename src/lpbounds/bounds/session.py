@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Collection
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from lpbounds.bounds.ledger import Ledger
 from lpbounds.bounds.options import Options
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 # Pairs of a place and a transition that get moment variables before their range is limited.
 ALL_PAIRS = 6000
-_PAIRS_PER_ARC = 4
+_PAIRS_PER_ARC = 2
 _IMPLYING = ("cycle_population", "place_bounds", "sample_path", "flow_balance", "second_moment")
 
 
@@ -43,6 +43,7 @@ class Session:
         self.assumptions = list(options.assume)
         self.left_out = dict.fromkeys(sorted(options.without), "switched off")
         self.notes = list(problem.net.notes)
+        self.solved_windows: dict[Any, float] = {}
         self.interrupted = False
         self.time_passes = False  # Proved, by more than `Facts.immediates_stop` sees.
         self.solved = False  # The chain has been solved, so nothing more can be gained.
@@ -50,7 +51,13 @@ class Session:
     @property
     def pairs(self) -> int:
         """The budget of moment variables: all on a small net, in proportion to its size beyond."""
-        arcs = sum(len(t.read_places | t.changed_places) for t in self.problem.net.transitions)
+        net = self.problem.net
+        if (
+            self.options.method == "operational"
+            and len(net.places) * len(net.transitions) > ALL_PAIRS
+        ):
+            return 0  # Without the moment equations, a limited range gains next to nothing.
+        arcs = sum(len(t.read_places | t.changed_places) for t in net.transitions)
         return max(ALL_PAIRS, _PAIRS_PER_ARC * arcs)
 
     def restarted(self, deadline: Deadline) -> "Session":

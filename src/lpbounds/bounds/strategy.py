@@ -21,6 +21,8 @@ _TINY_CHAIN = 3000
 _LIU_PAIRS = 1500
 _MOST_WINDOW_SEARCHES = 600
 _QUICK_EFFORT = 4000
+# Each subject costs one solve of the whole net, so many of them are left to the pieces.
+_FEW = 8
 
 
 def plan(session: Session, scheduler: Scheduler) -> Task:
@@ -90,8 +92,14 @@ def _auto(session: Session, scheduler: Scheduler) -> Task:
                     session, selector, group, seeds, 0.42 * (tilt or 1)
                 )
                 scheduler.add("tilted", task, weight=3)
-    if seeds:
-        _add_regions(session, scheduler, selector, seeds)
+    _add_regions(session, scheduler, selector, seeds)
+    if effort(seeds) > EFFORT_PER_SECOND * min(deadline.remaining / 8, 5):
+        # Lumps may give a first answer much sooner.
+        coarse = Selector(facts, coarse=True)
+        if coarse.differs_from(selector):
+            _add_regions(
+                session, scheduler, coarse, region_bounds.first_regions(session, coarse, deadline)
+            )
 
 
 def _larger_chain(session: Session, selector: Selector) -> Task:
@@ -144,9 +152,8 @@ def _add_regions(
     if large:
         scheduler.add("pieces", _add_pieces(session, scheduler, selector, seeds), delay=0.05)
     seconds = effort(seeds) / EFFORT_PER_SECOND
-    if large and (
-        effort(seeds) > region_bounds.MOST_EFFORT or 4 * seconds > session.deadline.remaining
-    ):
+    too_slow = seconds * (4 if large else 0.5) > session.deadline.remaining
+    if too_slow or not 0 < effort(seeds) <= region_bounds.MOST_EFFORT:
         return
     weight = 1 if len(session.ledger.open_subjects()) <= 4 else 3
     for sign in (LOWER, UPPER):
@@ -174,11 +181,11 @@ def _beyond_pieces(session: Session, sign: int) -> list[Linear | Ratio]:
     sums = [form for form in forms if len(form.terms) > 1]
     throughputs = [form for form in forms if list(map(type, form.terms)) == [Throughput]]
     if sign == UPPER:
-        return list(sums)
+        throughputs = []
     throughputs = [
         each for each in throughputs if not region_bounds.outdone(session, Goal(each, sign))
     ]
-    return [*sums, *throughputs]
+    return [form for forms in (sums, throughputs) if len(forms) <= _FEW for form in forms]
 
 
 def _fixed_regions(session: Session, sign: int) -> Task:

@@ -78,6 +78,8 @@ def search_windows(
         key=lambda c: (-np.mean(1 / (rate[c.local.transitions] + 1e-300)), selector.key(c)),
     )
     best, stalls = ledger.structural_floor(leader, sign), 0
+    # The programs of a very large net need the memory too.
+    most = MOST_STATES if len(rate) < 3000 else MOST_STATES // 4
     breadth = np.nan_to_num(-ledger.structural_floor(leader, -sign) - best, posinf=0)
     while stalls < 2 and leader in ledger.open_atoms():
         budget = min(deadline.remaining, 600) * STATES_PER_SECOND * share / 15
@@ -85,7 +87,9 @@ def search_windows(
         for chain in level:
             atom = _member_in(session, chain, leader)
             goal = Goal(Linear.of(atom), sign)
-            floor = -greatest_average(chain, Linear.of(atom, -sign), deadline)
+            floor = -greatest_average(
+                chain, Linear.of(atom, -sign), deadline, session.solved_windows
+            )
             fruitful = ledger.offer(goal, floor, "window")
             ranked.append((floor * _scale(session, atom), chain))
             yield fruitful or None
@@ -99,9 +103,7 @@ def search_windows(
             0 if ranked[0][0] - best > 1e-4 * abs(ranked[0][0]) + 1e-9 * breadth else stalls + 1
         )
         best = max(best, ranked[0][0])
-        size = min(
-            session.options.region_size or MOST_STATES, MOST_STATES, 16 * ranked[0][1].size + 1000
-        )
+        size = min(session.options.region_size or most, most, 16 * ranked[0][1].size + 1000)
         size = int(min(size, deadline.remaining * STATES_PER_SECOND))
         level = widened(selector, [chain for _, chain in ranked[:200]], size, deadline, is_window)
         yield False if stalls else None
@@ -114,7 +116,8 @@ def seeds_by_leader(session: Session, seeds: Sequence[LocalChain]) -> dict[Atom,
     others = [atom for atom in found if not isinstance(atom, Throughput | MeanTokens)]
     for chain in seeds:
         leaders = {ledger.leader(Throughput(t)) for t in chain.local.transitions}
-        leaders.update(ledger.leader(MeanTokens(p)) for p in chain.region.places)
+        markings = (ledger.leader(MeanTokens(p)) for p in chain.region.places)
+        leaders.update(atom for atom in markings if isinstance(atom, MeanTokens))
         leaders.update(
             atom
             for atom in others
@@ -129,7 +132,10 @@ def seeds_by_leader(session: Session, seeds: Sequence[LocalChain]) -> dict[Atom,
 def _member_in(session: Session, chain: LocalChain, leader: Atom) -> Atom:
     if not isinstance(leader, Throughput):
         return leader
-    members = map(Throughput, chain.local.transitions)
+    # Timed ones come first: an immediate at the border could earn its reward without limit.
+    members = map(
+        Throughput, sorted(chain.local.transitions, key=lambda t: not session.facts.timed[t])
+    )
     return next(atom for atom in members if session.ledger.leader(atom) == leader)
 
 

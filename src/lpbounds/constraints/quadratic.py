@@ -83,7 +83,8 @@ def infinite_server(v: Variables) -> Iterator[Rows]:
     since (#p - k)(#p - k - 1) >= 0 for whole k.
     """
     f, m = v.facts, v.moments
-    t, p = _delay_stations(f)
+    stations = {t: p for t, p in f.delay_stations.items() if f.most_busy[t] > 1}
+    t, p = ints(stations), ints(stations.values())
     names, rate = f.transition_names[t], f.rate_low[t]
     one, other = np.triu_indices(len(t), 1) if len(t) <= 300 else (t[:0], t[:0])
     here, there = m.find(p[other], t[one]), m.find(p[one], t[other])
@@ -96,19 +97,6 @@ def infinite_server(v: Variables) -> Iterator[Rows]:
     chord = (v.tokens[p[station]] * (2 * k + 1) - k * (k + 1)) * rate[station]
     numbers = [str(int(each)) for each in k]
     yield (square >= chord).where(k < f.upper[p[station]]).named(names[station], numbers)
-
-
-def _delay_stations(f: Facts) -> tuple[Ints, Ints]:
-    """The transitions that serve every token of their one input place at once, and those places."""
-    found = []
-    for t in np.flatnonzero(f.exponential & f.exact & (f.most_busy > 1)).tolist():
-        transition = f.net.transitions[t]
-        p = next(iter(transition.inputs))
-        unhindered = f.enabling[t].box in ({}, {p: (1, f.upper[p])})
-        fixed = f.rate_low[t] == f.rate_high[t] and transition.servers >= f.upper[p]
-        if transition.inputs == {p: 1} and unhindered and fixed:
-            found.append((t, p))
-    return ints(t for t, _ in found), ints(p for _, p in found)
 
 
 def _product_drift(v: Variables, *, diagonal: bool) -> tuple[Ints, Ints, Forms, Mask]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, times
+from lpbounds.net.expression import Number
 from lpbounds.net.folding import exact
 from lpbounds.regions.enabling import Enabling, enabling
 from lpbounds.structure import Invariant, Structure
@@ -143,6 +144,19 @@ class Facts:
                 if loss < 0 < gain and consumer != producer:
                     links[p] = Link(producer, gain, consumer, -loss)
         return links
+
+    @cached_property
+    def delay_stations(self) -> dict[int, int]:
+        """The transitions that fire at a constant times the marking of a place, and the places."""
+        stations = {}
+        for t in np.flatnonzero(self.exponential & self.exact).tolist():
+            transition = self.net.transitions[t]
+            if list(transition.inputs.values()) == [1] and isinstance(transition.rate, Number):
+                (p,) = transition.inputs
+                unhindered = self.enabling[t].box in ({}, {p: (1, self.upper[p])})
+                if unhindered and transition.servers >= self.upper[p]:
+                    stations[t] = p
+        return stations
 
     @cached_property
     def immediates_stop(self) -> bool:

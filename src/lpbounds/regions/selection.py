@@ -52,8 +52,10 @@ def _effort(chain: LocalChain) -> float:
 
 
 class Selector:
-    def __init__(self, facts: Facts) -> None:
-        self.facts = facts
+    """A `coarse` selector lumps every place that can hold more than a few tokens."""
+
+    def __init__(self, facts: Facts, *, coarse: bool = False) -> None:
+        self.facts, self._coarse = facts, coarse
         self.explorer = Explorer(facts)
 
     def seeds(self, most_states: int, deadline: Deadline) -> list[LocalChain]:
@@ -193,6 +195,9 @@ class Selector:
                 )
         return size
 
+    def differs_from(self, other: "Selector") -> bool:
+        return self._units != other._units
+
     def key(self, chain: LocalChain) -> tuple[int, ...]:
         return tuple(sorted(self.facts.structure.canonical_rank[0][p] for p in chain.region.places))
 
@@ -285,6 +290,8 @@ class Selector:
 
         units: dict[int, int] = {}
         for _, k in sorted((each for each in sizes if each[0] <= _UNIT_STATES), key=preference):
+            if self._coarse and self.facts.upper[list(semiflows[k].weights)].max() > _FEW_TOKENS:
+                continue
             for p in semiflows[k].weights:
                 units.setdefault(p, k)
         return units

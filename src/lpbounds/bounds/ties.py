@@ -1,0 +1,64 @@
+"""Long-run averages that are exact functions of others, so that one solve serves several."""
+
+from fractions import Fraction
+from functools import cached_property
+
+from lpbounds.net.expression import Number
+from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
+from lpbounds.regions.facts import Facts
+
+_MOST_TERMS = 4
+
+
+class Ties:
+    def __init__(self, facts: Facts) -> None:
+        self._facts = facts
+
+    def rewrite(self, atom: Atom) -> Linear | None:
+        """The atom in terms of simpler ones, or None if it leads its own class."""
+        facts = self._facts
+        match atom:
+            case Throughput(t):
+                leader, ratio = facts.ties[t]
+                if leader != t or not ratio:
+                    return Linear.of(Throughput(leader)).scaled(ratio)
+            case Busy(t) if facts.tied and facts.exponential[t]:
+                if isinstance(rate := facts.net.transitions[t].rate, Number):
+                    return Linear.of(Throughput(t), 1 / Fraction(rate))
+            case MeanTokens(p):
+                leader, slope, offset = facts.twins[p]
+                if leader != p or not slope:
+                    return Linear(
+                        {MeanTokens(leader): Fraction(slope)} if slope else {}, Fraction(offset)
+                    )
+                return self._by_throughputs.get(p)
+        return None
+
+    @cached_property
+    def _by_throughputs(self) -> dict[int, Linear]:
+        """Leading places that a delay station empties, or that a P-flow ties to such places."""
+        facts = self._facts
+        known: dict[int, Linear] = {}
+
+        def learn(p: int, form: Linear) -> None:
+            leader, slope, offset = facts.twins[p]
+            if slope:
+                shifted = Linear(form.terms, form.constant - offset)
+                known.setdefault(leader, shifted.scaled(1 / Fraction(slope)))
+
+        def tokens(p: int) -> Linear:
+            leader, slope, offset = facts.twins[p]
+            form = known[leader].scaled(slope) if slope else Linear()
+            return Linear(form.terms, form.constant + offset)
+
+        for t, p in facts.delay_stations.items() if facts.tied else ():
+            learn(p, Linear.of(Busy(t)))
+        for flow in facts.structure.semiflows if known else ():
+            unknown = [
+                p for p in flow.weights if facts.twins[p][1] and facts.twins[p][0] not in known
+            ]
+            if len(unknown) == 1 and len(flow.weights) <= _MOST_TERMS + 1:
+                others = [tokens(p).scaled(-w) for p, w in flow.weights.items() if p != unknown[0]]
+                rest = Linear.total([*others, Linear({}, Fraction(flow.total))])
+                learn(unknown[0], rest.scaled(Fraction(1, flow.weights[unknown[0]])))
+        return known
