@@ -29,7 +29,7 @@ def small_budget(monkeypatch):
 def test_95_percent_intervals_cover_about_95_percent(monkeypatch):
     """With the automatic warm-up and stopping. One standard error of a share is 1.5% here."""
     monkeypatch.setattr(sequential, "_LEAST_WORK", 0)
-    monkeypatch.setattr(ensemble, "cores", lambda: 1)
+    monkeypatch.setattr(ensemble, "usable_cores", lambda: 1)
     runs = [simulate(queue(), list(MM1), seed=s, precision=0.1, replications=8) for s in range(200)]
     for text, value in MM1.items():
         covered = np.mean([abs(run[text].value - value) <= run[text].error for run in runs])
@@ -52,7 +52,7 @@ def test_the_confidence_sets_students_quantile():
 
 def test_the_seed_alone_fixes_the_numbers(monkeypatch):
     def numbers(seed, cores):
-        monkeypatch.setattr(ensemble, "cores", lambda: cores)
+        monkeypatch.setattr(ensemble, "usable_cores", lambda: cores)
         return simulate(queue(3, delay=fixed(1), servers="inf"), seed=seed).to_dict()
 
     assert numbers(7, cores=1) == numbers(7, cores=5)

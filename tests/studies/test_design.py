@@ -10,9 +10,9 @@ import lpbounds
 from lpbounds import NetBuilder, NotApplicableError
 from lpbounds.cli.main import main
 from lpbounds.deadline import Deadline
+from lpbounds.studies.bounder import Request
 from lpbounds.studies.design.brief import read_brief
 from lpbounds.studies.design.necessary import least_budget, refuse_if_unreachable
-from lpbounds.studies.sweep.bounder import Request
 from tests.judging import exact_or_none
 from tests.random_nets import random_marked_graph, random_net
 

@@ -24,7 +24,7 @@ from lpbounds.net.expression import (
 )
 from lpbounds.net.folding import exact, fold
 from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition
-from lpbounds.net.model import Net, Outcome, Transition, blame
+from lpbounds.net.model import Net, Outcome, Transition, blame, require_net
 from lpbounds.net.scope import Scope
 
 MAX_BRANCHES = 10_000
@@ -54,6 +54,7 @@ class Indexer:
     """Holds the indexed net, and translates further expressions, such as measures, to match."""
 
     def __init__(self, net: Net) -> None:
+        require_net(net)
         self.net = net
         self.scope = Scope(net)
         self.position = {name: p for p, name in enumerate(net.places)}

@@ -152,6 +152,13 @@ class Net:
         return net_html(self)
 
 
+def require_net(net: object) -> None:
+    if not isinstance(net, Net):
+        raise InputError(
+            f"expected a Net, not {type(net).__name__}. Use lpbounds.load() or NetBuilder.build()."
+        )
+
+
 def by_alias(nodes: Mapping[str, Place] | Mapping[str, Transition]) -> dict[str, str]:
     """Names by alias: the id or label that a PNML node has besides. Ambiguous ones are left out."""
     uses = Counter(node.alias for node in nodes.values())

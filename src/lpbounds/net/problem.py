@@ -3,7 +3,6 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from lpbounds.errors import InputError
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import Indexer, require_timed
 from lpbounds.net.measure_reader import read_measures
@@ -22,10 +21,6 @@ class Problem:
 
 
 def pose(net: Net, measures: MeasureTexts = None) -> Problem:
-    if not isinstance(net, Net):
-        raise InputError(
-            f"expected a Net, not {type(net).__name__}. Use lpbounds.load() or NetBuilder.build()."
-        )
     indexer = Indexer(net)
     problem = Problem(indexer.indexed, read_measures(indexer, measures))
     require_timed(problem.net)

@@ -138,11 +138,6 @@ def validate(
     progress: Callable[[str], None] | None = None,
 ) -> Validation:
     """Bound the net as `bound` would, and compare. `time` is for the bounds and the simulation."""
-    from lpbounds.solvers.decomposition import approximate
-    from lpbounds.solvers.exact import exact
-    from lpbounds.solvers.product_form import product_form
-    from lpbounds.solvers.simulation import simulate
-
     choice: dict[str, Any] = {
         "assume": assume,
         "without": without,
@@ -159,6 +154,36 @@ def validate(
         progress=progress,
         **choice,
     )
+    others, skipped = _point_results(net, measures, time, max_states, progress)
+    checked, broken = 0, list[str]()
+    if "exact" in others and others["exact"].details["states"] <= _MOST_ROW_CHECK_STATES:
+        checked, broken = _check_rows(
+            net, measures, "regions" if method == "auto" else method, choice, max_states
+        )
+    elif "exact" in others:
+        skipped["row check"] = f"the chain has more than {_MOST_ROW_CHECK_STATES:,} states."
+    exact_results = [result for result in others.values() if result.kind == "exact"]
+    outside = [
+        text
+        for text, interval in bounds.items()
+        if any(text in result and contradicts(result[text], interval) for result in exact_results)
+    ]
+    return Validation(bounds, others, skipped, checked, tuple(broken), tuple(outside))
+
+
+def _point_results(
+    net: Net,
+    measures: MeasureTexts,
+    time: float,
+    max_states: int,
+    progress: Callable[[str], None] | None,
+) -> tuple[dict[str, Estimates], dict[str, str]]:
+    """The result of each method that applies, and the reason of each that does not."""
+    from lpbounds.solvers.decomposition import approximate
+    from lpbounds.solvers.exact import exact
+    from lpbounds.solvers.product_form import product_form
+    from lpbounds.solvers.simulation import simulate
+
     others: dict[str, Estimates] = {}
     skipped: dict[str, str] = {}
     solvers: dict[str, Callable[..., Estimates]] = {
@@ -174,20 +199,7 @@ def validate(
             others[name] = solver(net, measures)
         except LpboundsError as refusal:
             skipped[name] = str(refusal)
-    checked, broken = 0, list[str]()
-    if "exact" in others and others["exact"].details["states"] <= _MOST_ROW_CHECK_STATES:
-        checked, broken = _check_rows(
-            net, measures, "regions" if method == "auto" else method, choice, max_states
-        )
-    elif "exact" in others:
-        skipped["row check"] = f"the chain has more than {_MOST_ROW_CHECK_STATES:,} states."
-    exact_results = [result for result in others.values() if result.kind == "exact"]
-    outside = [
-        text
-        for text, interval in bounds.items()
-        if any(text in result and contradicts(result[text], interval) for result in exact_results)
-    ]
-    return Validation(bounds, others, skipped, checked, tuple(broken), tuple(outside))
+    return others, skipped
 
 
 def contradicts(exact: Estimate, interval: Interval) -> bool:

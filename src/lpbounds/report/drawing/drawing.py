@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from lpbounds.errors import InputError, LpboundsError
 from lpbounds.files import ending_of, write_whole
-from lpbounds.net.model import Net
+from lpbounds.net.model import Net, require_net
 from lpbounds.report import pictures
 from lpbounds.report.drawing.diagram import Diagram, diagram_of
 from lpbounds.report.drawing.dot import to_dot
@@ -40,8 +40,7 @@ def draw(
     >>> draw(example("production_line"), bottleneck=False)
     <Drawing: 'production line'>
     """
-    if not isinstance(net, Net):
-        raise InputError(f"expected a Net, not {type(net).__name__}. Use lpbounds.load().")
+    require_net(net)
     if path is not None:
         ending_of(path, FORMATS)
     drawing = _with_bottleneck(net, measure) if bottleneck else Drawing(diagram_of(net))

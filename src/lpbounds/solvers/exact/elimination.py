@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from lpbounds.arrays import Mask
 from lpbounds.net.evaluation import Values
 from lpbounds.solvers.exact.budget import Budget
 
 Sparse: TypeAlias = Any  # A scipy csc_array without a diagonal: column j holds the ways into j.
-Mask: TypeAlias = NDArray[np.bool_]
 
 _LEAST_LEAVING = 1e-300
 _LOST_TO_UNDERFLOW = 1e-280

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
+from lpbounds.arrays import EPSILON
 from lpbounds.net.evaluation import Values
 from lpbounds.solvers.compiled.jit import jit
 from lpbounds.solvers.exact.budget import Budget
@@ -21,7 +22,6 @@ from lpbounds.solvers.exact.elimination import Sparse, Visits, degrees
 from lpbounds.solvers.exact.exploration import Indices
 from lpbounds.solvers.exact.multilevel import LEAST_WEIGHT, Level
 
-_EPSILON = float(np.finfo(float).eps)
 _SPLITTER = 2.0**27 + 1
 _GAIN_PER_ROUND = 1e-7
 _STEPS_PER_ROUND = 100
@@ -64,7 +64,7 @@ class _Refinement:
     def __init__(self, level: Level, start: Values, budget: Budget) -> None:
         self.level, self.budget = level, budget
         self.high, self.low = start, np.zeros_like(start)
-        self.rounding = (sum(degrees(level.moves)) + 4) * _EPSILON
+        self.rounding = (sum(degrees(level.moves)) + 4) * EPSILON
         self.steps = 0
         self.shortfalls_left = _MULTILEVEL_SHORTFALLS if level.coarser else 1
 
@@ -123,7 +123,7 @@ class _Refinement:
         imbalance = sums[:, 0] + sums[:, 1]
         dropped = abs(low) + self.rounding * abs(high)
         dropped_flows = dropped @ self.level.moves + dropped * self.level.leaving
-        return imbalance, 2 * _EPSILON * abs(imbalance) + self.rounding * dropped_flows
+        return imbalance, 2 * EPSILON * abs(imbalance) + self.rounding * dropped_flows
 
     def _prove(self) -> _Proof | None:
         flows = self._flows()

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import block_array, csc_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
+from lpbounds.arrays import EPSILON, Mask
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.net.evaluation import Values, evaluate
 from lpbounds.net.indexed import IndexedNet
@@ -21,7 +22,6 @@ from lpbounds.solvers.compiled.firing import marking_text
 from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Budget, Progress
 from lpbounds.solvers.exact.chain import Chain, build_chain
 from lpbounds.solvers.exact.elimination import (
-    Mask,
     Sparse,
     Visits,
     column_of_entries,
@@ -130,7 +130,7 @@ def solve(chain: Chain, rates: Mapping[int, float] | None = None) -> Solution:
     _refuse_timeless_trap(chain, home, classes)
 
     recurrent = home != _TRANSIENT
-    within = Visits(recurrent.astype(float), recurrent * np.finfo(float).eps)
+    within = Visits(recurrent.astype(float), recurrent * EPSILON)
     for members, block in _blocks(jumps, home):
         holding_times = chain.states.tangible[members] / leaving[members]
         visits = stationary(block, holding_times, chain.budget)

@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lpbounds.arrays import EPSILON, Mask
 from lpbounds.errors import LimitError
 from lpbounds.net.evaluation import Values
 from lpbounds.solvers.exact.budget import USE_BOUND, Budget
 from lpbounds.solvers.exact.elimination import (
-    Mask,
     Removal,
     Sparse,
     Visits,
@@ -38,7 +38,7 @@ def stationary(moves: Sparse, weights: Values, budget: Budget) -> Visits:
             doubt = error @ weights / total
             if doubt <= TOLERANCE and error.sum() <= TOLERANCE * value.sum():
                 # Changing each rate in its last digit may move a probability this much.
-                doubt += 2 * (len(value) + 8) * np.finfo(float).eps
+                doubt += 2 * (len(value) + 8) * EPSILON
                 return Visits(value / total, (error + doubt * value) / (total * (1 - doubt)))
     raise LimitError(
         "parts of the chain reach each other so rarely that their shares of time are beyond "

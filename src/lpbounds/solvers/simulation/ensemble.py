@@ -1,6 +1,5 @@
 """Replications that advance together, on all cores, and record their totals bin by bin."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -8,6 +7,7 @@ from typing import TypeVar
 
 import numpy as np
 
+from lpbounds.cores import usable_cores
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LimitError
 from lpbounds.net.evaluation import Values
@@ -19,17 +19,15 @@ _BYTES_PER_RUN, _BYTES_PER_ATOM = 5000, 450
 _Result = TypeVar("_Result")
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def in_parallel(
     task: Callable[[int, Deadline], _Result], count: int, deadline: Deadline
 ) -> Iterator[_Result]:
     """The results of tasks 0 to count - 1, in order. An error or Ctrl-C stops the others."""
     shared = Deadline(parent=deadline)
     same_warnings = partial(np.seterr, **np.geterr())
-    with ThreadPoolExecutor(min(cores(), count), "lpbounds-simulation", same_warnings) as pool:
+    with ThreadPoolExecutor(
+        min(usable_cores(), count), "lpbounds-simulation", same_warnings
+    ) as pool:
         try:
             yield from pool.map(task, range(count), [shared] * count)
         finally:

@@ -35,8 +35,8 @@ from lpbounds.net.measures import Linear, Throughput
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import Problem, pose
 from lpbounds.results.table import number_text
+from lpbounds.studies.bounder import Request
 from lpbounds.studies.design.brief import Brief
-from lpbounds.studies.sweep.bounder import Request
 
 # Where the tangents touch, as multiples of the busy servers at the optimum.
 _TOUCHES = (1, 0.9999, 1.0001, 0.99, 1.01, 0.8, 1.25, 0.3, 3)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
+from lpbounds.bounds.bound import DEFAULT_TIME
 from lpbounds.bounds.options import Names, check_budget
 from lpbounds.deadline import Deadline
 from lpbounds.net.folding import exact
@@ -10,14 +11,13 @@ from lpbounds.net.model import Net, check_assumptions
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds
 from lpbounds.results.table import number_text
+from lpbounds.studies.bounder import Bounder, Request
 from lpbounds.studies.design.brief import Brief, Limits, Targets, read_brief
 from lpbounds.studies.design.necessary import Necessary, least_budget, refuse_if_unreachable
 from lpbounds.studies.design.result import Design
 from lpbounds.studies.design.search import Search
 from lpbounds.studies.design.trials import Trial, Trials
-from lpbounds.studies.sweep.bounder import Bounder, Request
 
-DEFAULT_TIME = 10.0
 _GAP = 1e-3
 # A trial gets this share of the time, but no less than a small net needs.
 _TRIAL_SHARE, _LEAST_TRIAL = 0.03, 0.3

@@ -13,8 +13,8 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.folding import exact
 from lpbounds.results import Bounds
 from lpbounds.results.table import number_text
+from lpbounds.studies.bounder import Bounder, Request
 from lpbounds.studies.design.brief import Brief
-from lpbounds.studies.sweep.bounder import Bounder, Request
 
 # Rates have at most this many digits in a trial, and a factor has this many, so that their
 # product is a float whose shortest decimal is exact.

@@ -1,7 +1,6 @@
 """Bounds at many values of a net's parameters.
 
 grid, scenarios   the points, from ranges and from a table
-bounder           one point after another, each starting from the last
 dispatch          the time of each point, and where it runs: here, `processes`, or a `cluster`
 result, output    what the user gets, and the file from which a sweep resumes
 """

@@ -9,12 +9,12 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
-from lpbounds.bounds.scheduler import usable_cores
+from lpbounds.cores import usable_cores
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LpboundsError, NotApplicableError
 from lpbounds.net.model import Net
 from lpbounds.results import Bounds
-from lpbounds.studies.sweep.bounder import Bounder, Request
+from lpbounds.studies.bounder import Bounder, Request
 from lpbounds.studies.sweep.grid import Scenario, net_at
 from lpbounds.studies.sweep.processes import Processes
 from lpbounds.studies.sweep.result import Point

@@ -13,9 +13,9 @@ from lpbounds.bounds.options import Names, check_budget
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, LpboundsError
 from lpbounds.formats.native_writer import write_json
-from lpbounds.net.model import Net
-from lpbounds.net.problem import MeasureTexts, pose
-from lpbounds.studies.sweep.bounder import Request
+from lpbounds.net.model import Net, require_net
+from lpbounds.net.problem import MeasureTexts
+from lpbounds.studies.bounder import Request
 from lpbounds.studies.sweep.dispatch import Budget, Dispatcher, Job, failed
 from lpbounds.studies.sweep.grid import Axes, Scenario, grid, net_at
 from lpbounds.studies.sweep.output import Output, key_of
@@ -63,8 +63,7 @@ def sweep(
     [0.791, 0.923, 0.971]
     """
     budget = _budget(time, point_time, gap)
-    if not isinstance(net, Net):
-        pose(net)  # It refuses with the usual words.
+    require_net(net)
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}.")
     rows, notes = ([], ()) if scenarios is None else read_scenarios(net, scenarios)
