@@ -9,8 +9,7 @@ from urllib.parse import unquote
 import pytest
 
 ROOT = Path(__file__).parents[1]
-README = ROOT / "README.md"
-PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 
 
@@ -63,9 +62,9 @@ def test_python_examples_run(page):
 
 
 @pytest.mark.usefixtures("checkout")
-def test_the_commands_in_the_readme_run(command):
-    assert commands(README)
-    for words in commands(README):
+@pytest.mark.parametrize("page", [p for p in PAGES if commands(p)], ids=lambda p: p.name)
+def test_commands_run(command, page):
+    for words in commands(page):
         status, _, err = command(*words)
         assert status == 0, f"{shlex.join(words)}: {err}"
 
