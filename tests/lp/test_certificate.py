@@ -9,6 +9,7 @@ import pytest
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import certify
 from lpbounds.lp.forms import Forms
+from lpbounds.lp.highs import Algorithm
 from lpbounds.lp.program import Columns, Program
 from lpbounds.lp.solver import InfeasibleError, Solver
 
@@ -33,11 +34,11 @@ def triangle():
     return program_of(columns, x + 2 * y <= 4, 3 * x + y <= 6), -x - y
 
 
-@pytest.mark.parametrize("interior", [False, True])
-def test_the_bound_is_just_below_the_optimum(triangle, interior):
-    bound = least(*triangle, interior=interior)
+@pytest.mark.parametrize("algorithm", Algorithm)
+def test_the_bound_is_just_below_the_optimum(triangle, algorithm):
+    bound = least(*triangle, algorithm=algorithm)
     assert Fraction(bound) <= Fraction(-14, 5)
-    assert bound == pytest.approx(-2.8, rel=1e-5 if interior else 1e-11)
+    assert bound == pytest.approx(-2.8, rel=1e-11 if algorithm is Algorithm.SIMPLEX else 1e-5)
 
 
 def test_any_duals_give_a_true_bound(triangle):

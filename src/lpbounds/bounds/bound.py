@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from lpbounds.bounds.options import Names, check_budget, check_options
+from lpbounds.bounds.options import Names, check_budget, check_options, stopping_gap
 from lpbounds.bounds.scheduler import Scheduler
 from lpbounds.bounds.session import Session, uncrossed
 from lpbounds.bounds.strategy import plan
@@ -16,7 +16,6 @@ from lpbounds.results import Bounds, Interval
 from lpbounds.results.table import number_text
 
 DEFAULT_TIME = 10.0
-DEFAULT_GAP = 0.01
 # Assembling and printing the result takes about this long for each measure.
 _SECONDS_PER_MEASURE = 6e-5
 
@@ -54,7 +53,7 @@ def bound(
     posed = pose(net, measures)
     problem = expand_phases(posed)
     options = check_options(problem.net, method, without, assume, region_size, regions, backend)
-    gap = gap if gap is not None else DEFAULT_GAP if method == "auto" else 0
+    gap = stopping_gap(gap, method)
     deadline = Deadline(clock.remaining - _SECONDS_PER_MEASURE * len(problem.measures))
     if problem is posed:
         return narrow(Session(problem, options, deadline, gap), progress)

@@ -2,14 +2,14 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from lpbounds.bounds import moment_bounds, region_bounds
 from lpbounds.bounds.ledger import LOWER, UPPER, Goal
-from lpbounds.bounds.options import Names, check_budget, check_options
+from lpbounds.bounds.options import Names, as_one_program, check_budget, check_options
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import solver_for, tighten
 from lpbounds.constraints.families import Relaxation
@@ -24,7 +24,7 @@ from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.regions.atlas import Atlas
 from lpbounds.regions.selection import Selector
 from lpbounds.results import Bounds
-from lpbounds.results.table import Table
+from lpbounds.results.table import Table, Tabular
 
 _SENSES = ("max", "min")
 
@@ -41,8 +41,9 @@ def formulate(
 ) -> "Formulation":
     """The linear program of one method: "operational", "liu" or "regions". See `bound`."""
     problem = expand_phases(pose(net, measures))
-    method = "regions" if method == "auto" else method
-    options = check_options(problem.net, method, without, assume, region_size, regions)
+    options = check_options(
+        problem.net, as_one_program(method), without, assume, region_size, regions
+    )
     session = Session(problem, options, Deadline())
     return Formulation(session, full_program(session))
 
@@ -62,7 +63,7 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
     )
 
 
-class Formulation:
+class Formulation(Tabular):
     """A linear program that the long-run averages of a net satisfy."""
 
     def __init__(self, session: Session, relaxation: Relaxation) -> None:
@@ -109,7 +110,7 @@ class Formulation:
         if objective is None:
             raise InputError("a ratio cannot be a linear objective. Choose another measure.")
         cost = self._relaxation.variables.of_linears([session.problem.measures[objective].linear])
-        notes = [*session.notes, *(f"Assumed: {name}." for name in session.assumptions)]
+        notes = [*session.notes, *(f"Assumed: {name}." for name in session.assumed)]
         remarks = [
             f"{session.problem.net.name}: {sense} {objective}, by method {session.options.method}",
             *notes,
@@ -173,10 +174,10 @@ class Formulation:
             ) from None
         return solver
 
-    def _table(self) -> Table:
+    def _tables(self) -> Iterator[Table]:
         program = self._relaxation.program
         counts = {family: int(program.rows_of(family).sum()) for family, _ in program.blocks}
-        return Table(
+        yield Table(
             f"{self._session.problem.net.name}: {program.width - 1} variables, "
             f"{program.height} rows (method {self._session.options.method})",
             ["family", "rows"],
@@ -189,9 +190,3 @@ class Formulation:
                 )
             ],
         )
-
-    def __repr__(self) -> str:
-        return self._table().text()
-
-    def _repr_html_(self) -> str:
-        return self._table().html()

@@ -4,7 +4,7 @@ import math
 import time
 from collections.abc import Generator, Sequence
 
-from lpbounds.bounds.counters import Counters, linked_groups
+from lpbounds.bounds.counters import Counters
 from lpbounds.bounds.growth import growth_bound
 from lpbounds.bounds.ledger import LOWER, Goal
 from lpbounds.bounds.scheduler import Task
@@ -16,13 +16,11 @@ from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
+# The best tilt for the seeds is about this share of the plain bound's.
+_FIRST_TILT = 0.42
 _TILT_STEP = 1.25
 _GROWTH = 12.0
 _MOST_EFFORT = 8e5
-
-
-def wanted_groups(session: Session) -> list[Counters]:
-    return [group for group in linked_groups(session.facts) if len(group.transitions) > 1]
 
 
 def plain_growth(session: Session, counters: Counters) -> float | None:
@@ -40,9 +38,9 @@ def tilted_growth(
     selector: Selector,
     counters: Counters,
     chains: Sequence[LocalChain],
-    tilt: float,
+    plain_tilt: float | None,
 ) -> Task:
-    deadline = session.deadline
+    deadline, tilt = session.deadline, _FIRST_TILT * (plain_tilt or 1)
     goal = Linear.of(Throughput(counters.transitions[0]))
     low, high = (
         side / counters.visits[counters.transitions[0]] for side in session.ledger.interval(goal)

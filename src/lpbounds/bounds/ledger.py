@@ -13,15 +13,14 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from lpbounds.arrays import Floats, Mask, floats, ints, times
+from lpbounds.bounds.floors import STRUCTURE, Floor, round_down, total
 from lpbounds.bounds.ties import Ties
-from lpbounds.constraints.variables import reward_span
 from lpbounds.net.folding import exact
-from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Measure, Throughput
+from lpbounds.net.measures import Atom, Linear, Measure, Throughput
 from lpbounds.regions.facts import Facts
 from lpbounds.results import Interval
 
 LOWER, UPPER = 1, -1
-STRUCTURE = "structure"
 
 Ratio: TypeAlias = tuple[Linear, Linear]
 
@@ -31,11 +30,6 @@ class Goal(NamedTuple):
 
     subject: Linear | Ratio
     sign: int
-
-
-class Floor(NamedTuple):
-    value: float
-    method: str
 
 
 class _Tie(NamedTuple):
@@ -103,7 +97,7 @@ class Ledger:
                     return False
                 sign = goal.sign if factor > 0 else -goal.sign
                 inverse = abs(1 / Fraction(factor))
-                scaled = _round_down(value, inverse, -goal.sign * offset * inverse)
+                scaled = round_down(value, inverse, -goal.sign * offset * inverse)
                 floors = self._entries[entry].floors
                 floors[sign] = max(floors[sign], Floor(scaled, method))
             else:
@@ -169,7 +163,7 @@ class Ledger:
                 own = float(self._spans[atom][sign == UPPER]) * sign
                 parts = [Floor(own, STRUCTURE) if own >= parts[0].value else parts[0]]
         parts += [self._floor(Goal(ratio, sign)) for ratio in self._measures[text].ratios]
-        return parts[0] if len(parts) == 1 else _total(parts)
+        return parts[0] if len(parts) == 1 else total(parts)
 
     def _floor(self, goal: Goal) -> Floor:
         if isinstance(goal.subject, Linear):
@@ -179,9 +173,9 @@ class Ledger:
 
     def _tied_floor(self, tie: _Tie, sign: int) -> Floor:
         if tie.entry is None:
-            return Floor(_round_down(0.0, 1, sign * tie.offset), STRUCTURE)
+            return Floor(round_down(0.0, 1, sign * tie.offset), STRUCTURE)
         value, method = self._entry_floor(tie.entry, sign if tie.factor > 0 else -sign)
-        return Floor(_round_down(value, max(tie.factor, -tie.factor), sign * tie.offset), method)
+        return Floor(round_down(value, max(tie.factor, -tie.factor), sign * tie.offset), method)
 
     def _entry_floor(self, number: int, sign: int) -> Floor:
         entry = self._entries[number]
@@ -191,7 +185,7 @@ class Ledger:
             self._tied_floor(_Tie(self._atom_tie(atom).entry, coefficient, 0), sign)
             for atom, coefficient in entry.form.terms.items()
         ]
-        return max(_total(parts), entry.floors[sign], key=lambda floor: floor.value)
+        return max(total(parts), entry.floors[sign], key=lambda floor: floor.value)
 
     def _divided(self, numerator: Linear, denominator: Linear, sign: int) -> Floor:
         above, below = self._tie(numerator), self._tie(denominator)
@@ -202,14 +196,14 @@ class Ledger:
             return Floor(-math.inf, STRUCTURE)
         if above.entry == below.entry is not None and not above.offset and not below.offset:
             return Floor(
-                _round_down(0.0, 1, sign * Fraction(above.factor) / below.factor), STRUCTURE
+                round_down(0.0, 1, sign * Fraction(above.factor) / below.factor), STRUCTURE
             )
         top = self._tied_floor(above, sign)
         divisor = Floor(-most.value, most.method) if top.value >= 0 else least
-        method = _total([top, divisor]).method
+        method = total([top, divisor]).method
         if math.isinf(divisor.value) or not divisor.value:
             return Floor(0.0 if top.value >= 0 else -math.inf, method)
-        return Floor(_round_down(top.value, 1 / Fraction(divisor.value), 0), method)
+        return Floor(round_down(top.value, 1 / Fraction(divisor.value), 0), method)
 
     def _find_open(self) -> list[Linear | Ratio]:
         sides = self._sides()[self._plain_entry] + self._plain_shift[:, None]
@@ -281,44 +275,8 @@ class Ledger:
         return self._atom_ties[atom]
 
     def _new_tie(self, atom: Atom) -> _Tie:
-        span = _structural_span(self._facts, atom)
+        span = self._rewriting.span(atom)
         if (form := self._rewriting.rewrite(atom)) is None:
             return _Tie(self._number(atom, Linear.of(atom), span), 1, 0)
         self._spans[atom] = span
         return self._tie(form)
-
-
-def _structural_span(facts: Facts, atom: Atom) -> tuple[float, float]:
-    match atom:
-        case Throughput(t):
-            return 0.0, facts.throughput_limit[t]
-        case MeanTokens(p):
-            return facts.lower[p], facts.upper[p]
-        case Busy(t):
-            return 0.0, facts.most_busy[t]
-    return reward_span(facts, atom)
-
-
-def _round_down(value: float, factor: int | Fraction, offset: int | Fraction) -> float:
-    """The greatest float that is at most value * factor + offset, for a positive factor."""
-    if math.isinf(value) or (factor == 1 and not offset):
-        return value
-    if factor == 1 and offset.denominator == 1 and abs(offset.numerator) < 2**53:
-        nearest = value + offset.numerator
-        too_high = math.fsum((value, offset.numerator, -nearest)) < 0
-        return math.nextafter(nearest, -math.inf) if too_high else nearest
-    true = Fraction(value) * factor + offset
-    if not -1e300 < true < 1e300:
-        return 1e300 if true > 0 else -math.inf
-    nearest = float(true)
-    return nearest if nearest <= true else math.nextafter(nearest, -math.inf)
-
-
-def _total(parts: list[Floor]) -> Floor:
-    methods = dict.fromkeys(part.method for part in parts if part.method != STRUCTURE)
-    method = "+".join(methods) or STRUCTURE
-    if any(math.isinf(part.value) for part in parts):
-        return Floor(-math.inf, method)
-    return Floor(
-        _round_down(0.0, 1, sum((Fraction(part.value) for part in parts), Fraction(0))), method
-    )

@@ -3,10 +3,10 @@
 import numpy as np
 
 from lpbounds.bounds.ledger import LOWER, UPPER, Goal
-from lpbounds.bounds.scheduler import Task
+from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import ALL_PAIRS, Session
 from lpbounds.bounds.tightening import tighten
-from lpbounds.constraints.families import Relaxation, own_families, relax
+from lpbounds.constraints.families import relax
 from lpbounds.constraints.variables import Extent
 from lpbounds.deadline import Deadline
 from lpbounds.lp.solver import InfeasibleError, Solver
@@ -15,12 +15,26 @@ from lpbounds.net.measures import Linear, Throughput
 _SUBNETS = ("state_machine_subnet", "marked_graph_subnet")
 
 
-def solve_side(
-    session: Session, relaxation: Relaxation, sign: int, method: str, deadline: Deadline
-) -> Task:
-    goals = [Goal(subject, sign) for subject in session.ledger.open_subjects()]
-    for attempt in tighten(session, relaxation, goals, method, deadline):
-        yield attempt.narrowed
+def prepare(session: Session) -> None:
+    """Prove what makes every later program stronger."""
+    if session.options.method != "operational":
+        prove_stable(session, session.deadline.share(0.3))
+    _limit_immediates(session, session.deadline.share(0.3))
+
+
+def add_program(
+    session: Session, scheduler: Scheduler, method: str, families: list[str], deadline: Deadline
+) -> None:
+    """One program for both sides, each of which gets a solver and a thread of its own."""
+    relaxation = session.relax(Extent(session.pairs, averages=session.averages), families)
+
+    def solve(sign: int) -> Task:
+        goals = [Goal(subject, sign) for subject in session.ledger.open_subjects()]
+        for attempt in tighten(session, relaxation, goals, method, deadline):
+            yield attempt.narrowed
+
+    for sign in (UPPER, LOWER):
+        scheduler.add(method, solve(sign))
 
 
 def quick_throughputs(session: Session, deadline: Deadline) -> Task:
@@ -32,7 +46,7 @@ def quick_throughputs(session: Session, deadline: Deadline) -> Task:
         yield attempt.narrowed
 
 
-def limit_immediates(session: Session, deadline: Deadline) -> None:
+def _limit_immediates(session: Session, deadline: Deadline) -> None:
     """Find limits for the throughputs of immediates once, as every later program needs them."""
     facts = session.facts
     unlimited = np.flatnonzero(np.isinf(facts.throughput_limit) & ~facts.timed)
@@ -73,7 +87,3 @@ def prove_stable(session: Session, deadline: Deadline) -> None:
 def moment_families(session: Session) -> list[str]:
     """Liu's families, less the subnets, whose bounds the ledger and the windows cover."""
     return [name for name in session.options.families("liu") if name not in _SUBNETS]
-
-
-def region_families(session: Session) -> list[str]:
-    return [name for name in ("known_bounds", *own_families("regions")) if session.allows(name)]

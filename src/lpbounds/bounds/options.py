@@ -14,6 +14,8 @@ BACKENDS = ("highs", "pyomo")
 # What `auto` uses beside the families. These can be switched off by name too.
 TECHNIQUES = ("chain", "product_form", "windows", "growth", "tilted_growth")
 
+_AUTO_GAP = 0.01
+
 Names = Sequence[str] | str
 
 
@@ -64,6 +66,15 @@ def check_options(
         tuple(frozenset(position[name] for name in region) for region in named if region),
         backend,
     )
+
+
+def as_one_program(method: str) -> str:
+    """`auto` is no single program; where one is needed, that of `regions` stands for it."""
+    return "regions" if method == "auto" else method
+
+
+def stopping_gap(gap: float | None, method: str) -> float:
+    return gap if gap is not None else _AUTO_GAP if method == "auto" else 0
 
 
 def check_budget(time: float, gap: float | None) -> None:

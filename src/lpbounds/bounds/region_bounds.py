@@ -7,17 +7,16 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from lpbounds.arrays import sums
-from lpbounds.bounds.ledger import LOWER, UPPER, Goal, Ratio
-from lpbounds.bounds.moment_bounds import moment_families, region_families
+from lpbounds.bounds.ledger import Goal, Ratio
+from lpbounds.bounds.moment_bounds import moment_families
 from lpbounds.bounds.scheduler import Task
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import Attempt, tighten
-from lpbounds.constraints.families import Relaxation
+from lpbounds.constraints.families import Relaxation, own_families
 from lpbounds.constraints.variables import Extent
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LimitError, listing
-from lpbounds.net.expression import places_read
-from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
+from lpbounds.net.measures import Linear
 from lpbounds.regions.atlas import Atlas
 from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.local_net import Region
@@ -30,11 +29,12 @@ _MOST_REGION_STATES = 12_000
 # Keeps one program within about half a gigabyte.
 MOST_EFFORT = 8e5
 _GROWTH = 5.0
-_PIECE_CORE, _PIECE = 12, 22
+# With more regions than this, a net is solved in pieces.
+_MANY_REGIONS = 44
 # On a net this small, Liu's rows cost little beside the regions.
 _FEW_PAIRS = 300
 
-_Scores = dict[tuple[Region, int], float]
+BorderScores = dict[tuple[Region, int], float]
 Subjects = Callable[[], Sequence[Linear | Ratio]]
 
 
@@ -74,44 +74,12 @@ def region_levels(
         chains = wider
 
 
-def pieces(chains: Sequence[LocalChain]) -> Iterator[tuple[list[LocalChain], list[LocalChain]]]:
-    """Cover the regions with overlapping pieces. Each is a core, and that core with a margin."""
-    holders: dict[int, list[int]] = defaultdict(list)
-    for r, chain in enumerate(chains):
-        for p in chain.region.places:
-            holders[p].append(r)
-    done: set[int] = set()
-    for start in range(len(chains)):
-        if start in done:
-            continue
-        ball = [start]
-        for r in ball:
-            near = (s for p in chains[r].region.places for s in holders[p][:_PIECE])
-            ball += [s for s in dict.fromkeys(near) if s not in ball][: _PIECE - len(ball)]
-        core = [r for r in ball[:_PIECE_CORE] if r not in done]
-        done.update(core)
-        yield [chains[r] for r in core], [chains[r] for r in ball]
-
-
 def is_large(chains: Sequence[LocalChain]) -> bool:
-    return len(chains) > 2 * _PIECE
+    return len(chains) > _MANY_REGIONS
 
 
-def subjects_in(session: Session, core: Sequence[LocalChain]) -> Subjects:
-    """The open atoms that a piece can speak of, each through a member that lies in its core."""
-    ledger = session.ledger
-    atoms: list[Atom] = [Throughput(t) for chain in core for t in chain.local.transitions]
-    atoms += [Busy(t) for chain in core for t in chain.local.transitions]
-    places = {p for chain in core for p in chain.region.places}
-    atoms += map(MeanTokens, sorted(places))
-    atoms += [atom for atom in session.averages if not places.isdisjoint(places_read(atom.reward))]
-    members = {ledger.leader(atom): atom for atom in reversed(atoms)}
-
-    def subjects() -> list[Linear]:
-        wanted = ledger.open_atoms()
-        return [Linear.of(atom) for leader, atom in reversed(members.items()) if leader in wanted]
-
-    return subjects
+def region_families(session: Session) -> list[str]:
+    return [name for name in ("known_bounds", *own_families("regions")) if session.allows(name)]
 
 
 def whole_program(session: Session, chains: Sequence[LocalChain], *, moments: bool) -> Relaxation:
@@ -122,16 +90,10 @@ def whole_program(session: Session, chains: Sequence[LocalChain], *, moments: bo
         session.ledger.proved(),
     )
     shared = moment_families(session) if moments else session.options.families("operational")
+    if is_large(chains) and not moments:
+        # The regions imply most of these, and so many repeats stall the interior-point method.
+        shared = []
     return session.relax(extent, {*shared, *region_families(session)})
-
-
-def piece_program(session: Session, chains: Sequence[LocalChain]) -> Relaxation:
-    """The region rows alone, and what is known of the piece's own throughputs and markings."""
-    atoms: list[Atom] = [Throughput(t) for chain in chains for t in chain.local.transitions]
-    atoms += [MeanTokens(p) for chain in chains for p in chain.region.places]
-    known = {atom: session.ledger.interval(Linear.of(atom)) for atom in dict.fromkeys(atoms)}
-    extent = Extent(0, Atlas(session.facts, chains), session.averages, known)
-    return session.relax(extent, region_families(session))
 
 
 def refine_whole(
@@ -141,55 +103,22 @@ def refine_whole(
     while chains and (goals := [Goal(subject, sign) for subject in subjects()]):
         spent, started = 0.0, time.monotonic()
         relaxation = whole_program(session, chains, moments=_needs_moments(session, chains))
-        scores: _Scores = defaultdict(float)
+        scores: BorderScores = defaultdict(float)
         for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
-            _blame_borders(session, relaxation, attempt, scores)
+            blame_borders(session, relaxation, attempt, scores)
             spent += time.monotonic() - started
             yield attempt.narrowed
             started = time.monotonic()
-        chains = _grown(session, selector, chains, scores, spent)
+        chains = grown(session, selector, chains, scores, spent)
         yield None
 
 
-def refine_piece(
-    session: Session, selector: Selector, chains: list[LocalChain], subjects: Subjects
-) -> Task:
-    """Grow a piece for as long as that narrows something. No program is kept between steps."""
-    signs = [UPPER, LOWER]
-    while chains and signs:
-        started = time.monotonic()
-        goals = [Goal(each, sign) for sign in signs for each in subjects()]
-        signs, scores = _solve_piece(session, chains, [g for g in goals if not outdone(session, g)])
-        spent = time.monotonic() - started
-        yield bool(signs)
-        chains = _grown(session, selector, chains, scores, spent) if signs else []
-
-
-def outdone(session: Session, goal: Goal) -> bool:
-    """On a large net, plain regions do not match windows and growth bounds on a throughput."""
-    single = isinstance(goal.subject, Linear) and list(map(type, goal.subject.terms)) == [
-        Throughput
-    ]
-    method = session.ledger.method(goal)
-    return single and ("growth" in method or (method == "window" and goal.sign == UPPER))
-
-
-def _solve_piece(
-    session: Session, chains: list[LocalChain], goals: list[Goal]
-) -> tuple[list[int], _Scores]:
-    """The sides that gained, and the borders to blame."""
-    gained: set[int] = set()
-    scores: _Scores = defaultdict(float)
-    if goals:
-        relaxation = piece_program(session, chains)
-        for attempt in tighten(session, relaxation, goals, "regions", session.deadline.share(0.3)):
-            _blame_borders(session, relaxation, attempt, scores)
-            gained.update([attempt.goal.sign] * attempt.narrowed)
-    return sorted(gained), scores
-
-
-def _grown(
-    session: Session, selector: Selector, chains: list[LocalChain], scores: _Scores, seconds: float
+def grown(
+    session: Session,
+    selector: Selector,
+    chains: list[LocalChain],
+    scores: BorderScores,
+    seconds: float,
 ) -> list[LocalChain]:
     """Wider regions that can be solved in the time left, given that these took `seconds`."""
     affordable = 0.5 * session.deadline.remaining / max(seconds, 1e-3)
@@ -209,11 +138,11 @@ def _needs_moments(session: Session, chains: Sequence[LocalChain]) -> bool:
     return few or any(chain.region.lumped for chain in chains)
 
 
-def _blame_borders(
+def blame_borders(
     session: Session,
     relaxation: Relaxation,
     attempt: Attempt,
-    scores: _Scores,
+    scores: BorderScores,
 ) -> None:
     """The duals of the balance rows value each state. A free flux is worth what it can move."""
     point, layer = attempt.certificate.point, relaxation.variables.regions

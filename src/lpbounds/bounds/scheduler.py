@@ -6,13 +6,13 @@ The caller never waits for a step to end: it can stop at the deadline, or at Ctr
 
 import heapq
 import itertools
-import os
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 
+from lpbounds.cores import usable_cores
 from lpbounds.deadline import Deadline, OutOfTime
 
 # A task yields after each step: True if it narrowed something, False if it tried and failed,
@@ -38,11 +38,6 @@ class _Group:
     waiting: list[tuple[float, int, Task]] = field(default_factory=list)
 
 
-def usable_cores() -> int:
-    count = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    return count or 1
-
-
 class Scheduler:
     """Groups get time in proportion to their weights, and tasks within a group get equal time."""
 
@@ -52,7 +47,7 @@ class Scheduler:
         self._changed = threading.Condition()
         self._order = itertools.count()
         self._failure: BaseException | None = None
-        self.threads = min(_MOST_THREADS, max(2, usable_cores()))
+        self._threads = min(_MOST_THREADS, max(2, usable_cores()))
 
     def add(self, group: str, task: Task, weight: float = 1, delay: float = 0) -> None:
         """A new group waits until the others have had `delay` seconds, unless a thread is idle."""
@@ -65,7 +60,7 @@ class Scheduler:
         """Work until done, and say whether that, or the end of all tasks, came in time."""
         switch_interval = sys.getswitchinterval()
         sys.setswitchinterval(_SWITCH_INTERVAL)
-        for _ in range(self.threads):
+        for _ in range(self._threads):
             threading.Thread(target=self._work, args=(is_done,), name="lpbounds worker").start()
         try:
             while not self._deadline.passed:

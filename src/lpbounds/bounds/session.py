@@ -132,16 +132,18 @@ class Session:
             )
         self.note("One linear program was too ill-conditioned to solve, and was not used.")
 
+    @property
+    def assumed(self) -> tuple[str, ...]:
+        proved = self.time_passes or self.facts.immediates_stop
+        return (*self.assumptions, *["time-passes"] * (not proved))
+
     def result(self, method: str) -> Bounds:
-        assumptions = list(self.assumptions)
-        if not (self.time_passes or self.facts.immediates_stop):
-            assumptions.append("time-passes")
         return uncrossed(
             Bounds(
                 net=self.problem.net.name,
                 method=method,
                 measures=self.ledger.intervals(),
-                assumptions=tuple(assumptions),
+                assumptions=self.assumed,
                 left_out=dict(self.left_out),
                 notes=tuple(self.notes),
             )

@@ -3,6 +3,7 @@
 from fractions import Fraction
 from functools import cached_property
 
+from lpbounds.constraints.variables import reward_span
 from lpbounds.net.expression import Number
 from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
 from lpbounds.regions.facts import Facts
@@ -33,6 +34,18 @@ class Ties:
                     )
                 return self._by_throughputs.get(p)
         return None
+
+    def span(self, atom: Atom) -> tuple[float, float]:
+        """The interval that the structure alone gives."""
+        facts = self._facts
+        match atom:
+            case Throughput(t):
+                return 0.0, facts.throughput_limit[t]
+            case MeanTokens(p):
+                return facts.lower[p], facts.upper[p]
+            case Busy(t):
+                return 0.0, facts.most_busy[t]
+        return reward_span(facts, atom)
 
     @cached_property
     def _by_throughputs(self) -> dict[int, Linear]:

@@ -13,6 +13,7 @@ from lpbounds.constraints.families import Relaxation
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import Certificate
 from lpbounds.lp.forms import Forms
+from lpbounds.lp.highs import Algorithm
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.measures import Linear
 
@@ -35,13 +36,13 @@ def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Sol
 
         program = from_pyomo(to_pyomo(program, session.problem.net.name), program)
     if relaxation.variables.extent.atlas is None:
-        rows = _MOMENT_SIMPLEX_ROWS
+        rows, interior = _MOMENT_SIMPLEX_ROWS, Algorithm.PRESOLVED_INTERIOR
     else:
-        rows = _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1)
+        rows, interior = _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1), Algorithm.INTERIOR
     # Interior duals are never exactly zero, as columns without limits need them to be.
     if np.isinf(program.limit).any():
         rows *= 4
-    return Solver(program, interior=program.height > rows)
+    return Solver(program, interior if program.height > rows else Algorithm.SIMPLEX)
 
 
 def tighten(

@@ -21,6 +21,7 @@ from lpbounds.bounds.counters import Counters
 from lpbounds.constraints.region_layer import Layer
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Forms
+from lpbounds.lp.highs import Algorithm
 from lpbounds.lp.program import Columns, Program
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.regions.atlas import Atlas
@@ -90,7 +91,8 @@ class TiltedRegions:
             },
         )
         roundings = 64 + 16 * tilt * self._reach
-        solver = Solver(program, interior=program.height > _SIMPLEX_ROWS, roundings=roundings)
+        algorithm = Algorithm.INTERIOR if program.height > _SIMPLEX_ROWS else Algorithm.SIMPLEX
+        solver = Solver(program, algorithm, roundings=roundings)
         try:
             certificate = solver.minimise(shortfall - unit, deadline)
         except InfeasibleError:

@@ -32,7 +32,7 @@ def close_by_chain(
     if (
         not facts.markovian
         or not session.allows("chain")
-        or selector.rough_size > 1e3 * most_states
+        or selector.units.rough_size > 1e3 * most_states
     ):
         return False
     try:

@@ -42,7 +42,9 @@ def marked_graph_subnet(v: Variables) -> Iterator[Rows]:
     selector, never = Selector(f), Deadline()
     cycles = [s.weights for s in f.structure.semiflows if _is_marked_graph(f, s.weights)]
     cycles.sort(key=lambda places: -np.mean(1 / f.rate_high[f.transitions_touching(places)]))
-    found = (selector.explorer.chain(selector.region(c), _SUBNET_STATES, never) for c in cycles)
+    found = (
+        selector.explorer.chain(selector.units.region(c), _SUBNET_STATES, never) for c in cycles
+    )
     beam = list(filter(None, islice(found, _BEAM)))
     bounded: list[tuple[float, LocalChain]] = []
 

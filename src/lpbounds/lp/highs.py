@@ -34,12 +34,19 @@ class Proposal:
     point: Floats | None
 
 
+class Algorithm(Enum):
+    SIMPLEX = auto()
+    # Without presolve, a run that the time limit stops still leaves usable duals.
+    INTERIOR = auto()
+    PRESOLVED_INTERIOR = auto()
+
+
 class Highs:
     """One loaded model. With the simplex method, each solve starts from the basis of the last."""
 
-    def __init__(self, program: Program, *, interior: bool = False) -> None:
+    def __init__(self, program: Program, algorithm: Algorithm = Algorithm.SIMPLEX) -> None:
         self._program = program
-        self._interior = interior
+        self._algorithm, self._interior = algorithm, algorithm is not Algorithm.SIMPLEX
         # What rounding leaves of terms that cancel must not be scaled up into a row.
         value = np.where(np.abs(program.value) > 1e-15 * program.magnitude, program.value, 0)
         variable = (program.column != ONE) & (value != 0)
@@ -133,8 +140,8 @@ class Highs:
 
     def _run(self, deadline: Deadline) -> Outcome:
         if self._interior:
-            # Without presolve, a run that the time limit stops still leaves usable duals.
-            self._set(run_crossover="off", presolve="off", ipm_optimality_tolerance=1e-6)
+            presolve = "off" if self._algorithm is Algorithm.INTERIOR else "on"
+            self._set(run_crossover="off", presolve=presolve, ipm_optimality_tolerance=1e-6)
             # hipo comes with highspy-extras, which some platforms lack.
             if self._highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk:
                 self._set(hipo_system="augmented", hipo_ordering="amd")

@@ -9,7 +9,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.errors import listing
 from lpbounds.lp.certificate import TERM_ROUNDINGS, Certificate, certify
 from lpbounds.lp.forms import Forms, full_name
-from lpbounds.lp.highs import Highs, Outcome, Proposal
+from lpbounds.lp.highs import Algorithm, Highs, Outcome, Proposal
 from lpbounds.lp.program import Program
 
 _REPAIR_ROUNDS = 6
@@ -38,12 +38,16 @@ class Solver:
     """
 
     def __init__(
-        self, program: Program, *, interior: bool = False, roundings: float = TERM_ROUNDINGS
+        self,
+        program: Program,
+        algorithm: Algorithm = Algorithm.SIMPLEX,
+        *,
+        roundings: float = TERM_ROUNDINGS,
     ) -> None:
         self.program = program
         self.limit = program.limit.copy()
-        self._highs = Highs(program, interior=interior)
-        self._interior = interior
+        self._highs = Highs(program, algorithm)
+        self._interior = algorithm is not Algorithm.SIMPLEX
         self._roundings = roundings
         self._limits_derived = False
 

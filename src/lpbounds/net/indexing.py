@@ -18,6 +18,7 @@ from lpbounds.net.expression import (
     all_of,
     call,
     is_uncertain,
+    leaves,
     places_read,
     substitute,
     to_text,
@@ -66,6 +67,7 @@ class Indexer:
         for name, transition in net.transitions.items():
             with blame(f"transition {name!r}"):
                 self._wirings[name] = self._read_arcs(transition)
+        self._share_grains()
         initial = tuple(self._units(p, amount) for p, amount in enumerate(tokens))
         transitions = []
         for name, transition in net.transitions.items():
@@ -168,6 +170,22 @@ class Indexer:
         if self._grains[p] > MAX_GRAIN:
             raise InputError(f"round the weights and marking of {name!r} to nine decimals.")
         return fraction
+
+    def _share_grains(self) -> None:
+        """A weight that reads a place with fractional tokens may move such fractions."""
+        if max(self._grains, default=1) == 1:
+            return
+        reads = {
+            (p, self.position[leaf.place])
+            for wiring in self._wirings.values()
+            for arcs in (wiring.inputs, *(choice.outputs for choice in wiring.choices))
+            for p, weight in arcs.items()
+            for leaf in leaves(weight)
+            if isinstance(leaf, Tokens)
+        }
+        while coarse := [(p, q) for p, q in reads if self._grains[p] % self._grains[q]]:
+            for p, q in coarse:
+                self._amount(p, Fraction(1, self._grains[q]))
 
     def _units(self, p: int, amount: Number) -> int:
         units = int(amount * self._grains[p])

@@ -6,16 +6,16 @@ finds every local state and move that the whole net can show, and perhaps more.
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from lpbounds.arrays import Floats, Ints, Mask, ints, times
+from lpbounds.arrays import Floats, Ints, ints, times
 from lpbounds.deadline import Deadline
 from lpbounds.net.expression import places_read
 from lpbounds.regions.enabling import usable_rates
 from lpbounds.regions.facts import Facts
-from lpbounds.regions.local_net import LocalNet, Region, Step, TooLargeError
+from lpbounds.regions.local_net import Graph, LocalNet, Region, TooLargeError
 
 # Cells of the state-by-arc table that one batch of the search may fill.
 _BATCH_CELLS = 1_000_000
@@ -23,26 +23,10 @@ _MOST_CELLS = 400_000_000
 _REMEMBERED_STATES = 20_000
 
 
-class Graph(NamedTuple):
-    """A firing is a state and a transition that may be enabled there, surely so if `certain`.
-
-    An edge is a branch of a firing and a state that it may lead to. State 0 is the initial one.
-    `impossible` lists transitions that were enabled somewhere but led to no valid marking.
-    """
-
-    states: Ints
-    tangible: Mask
-    source: Ints
-    transition: Ints
-    certain: Mask
-    firing: Ints
-    branch: Ints
-    target: Ints
-    impossible: Ints
-
-
 @dataclass(frozen=True, eq=False)
 class LocalChain:
+    """State 0 of the graph is the initial one."""
+
     local: LocalNet
     graph: Graph
 
@@ -167,7 +151,7 @@ def _scrambled(count: int) -> Ints:
 def _search(local: LocalNet, most_states: int, deadline: Deadline) -> Graph:
     table = _StateTable(local.initial, most_states)
     batch = max(1, _BATCH_CELLS // max(1, len(local.transitions) * max(4, len(local.initial) // 4)))
-    steps: list[Step] = []
+    steps: list[Graph] = []
     done = firings = 0
     while done < len(table):
         deadline.check()
@@ -175,14 +159,15 @@ def _search(local: LocalNet, most_states: int, deadline: Deadline) -> Graph:
         step = local.step(table.states[done:end])
         steps.append(
             step._replace(
+                states=step.states.copy(),
                 source=(step.source + done).astype(np.int32),
                 transition=step.transition.astype(np.int32),
                 firing=(step.firing + firings).astype(np.int32),
                 branch=step.branch.astype(np.int32),
-                targets=table.number(step.targets),
+                target=table.number(step.target),
             )
         )
         done, firings = end, firings + len(step.source)
         if firings > 30 * most_states + 1000:
             raise TooLargeError
-    return Graph(table.states[:done].copy(), *map(np.concatenate, zip(*steps, strict=True)))
+    return Graph(*map(np.concatenate, zip(*steps, strict=True)))

@@ -45,16 +45,22 @@ class Region:
         return all(own.get(p, -1) >= c for p, c in zip(other.places, other.ceilings, strict=True))
 
 
-class Step(NamedTuple):
-    """What can happen in a batch of states. Firings are sorted by state, edges by firing."""
+class Graph(NamedTuple):
+    """A firing is a state and a transition that may be enabled there, surely so if `certain`.
 
+    An edge is a branch of a firing and a `target` that it may lead to. Firings are sorted by
+    state, and edges by firing. `impossible` lists transitions that were enabled somewhere but
+    led to no valid marking.
+    """
+
+    states: Ints
     tangible: Mask
     source: Ints
     transition: Ints
     certain: Mask
     firing: Ints
     branch: Ints
-    targets: Ints
+    target: Ints
     impossible: Ints
 
 
@@ -132,7 +138,8 @@ class LocalNet:
         low, high = enclose(expr, box)
         return np.broadcast_to(low, len(states)), np.broadcast_to(high, len(states))
 
-    def step(self, states: Ints) -> Step:
+    def step(self, states: Ints) -> Graph:
+        """What can happen in these states. The targets are markings, not yet numbered."""
         surely, maybe = self._enabled(states)
         top = np.where(surely, self.priority, TIMED).max(axis=1, initial=TIMED)
         source, transition = np.nonzero(maybe & (self.priority >= top[:, None]))
@@ -154,7 +161,9 @@ class LocalNet:
             )
             source, transition = source[possible], transition[possible]
         certain = surely[source, transition]
-        return Step(top == TIMED, source, transition, certain, firing, branch, targets, impossible)
+        return Graph(
+            states, top == TIMED, source, transition, certain, firing, branch, targets, impossible
+        )
 
     def _enabled(self, states: Ints) -> tuple[Mask, Mask]:
         low = states[:, self._arc]

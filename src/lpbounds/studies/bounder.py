@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import dataclass
 from importlib import import_module
 
-from lpbounds.bounds.bound import DEFAULT_GAP, narrow
+from lpbounds.bounds.bound import narrow
 from lpbounds.bounds.formulation import full_program
 from lpbounds.bounds.ledger import LOWER, UPPER, Goal
-from lpbounds.bounds.options import Names, Options, check_options
+from lpbounds.bounds.options import Names, Options, check_options, stopping_gap
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import solver_for, tighten
 from lpbounds.deadline import Deadline, OutOfTime
@@ -44,7 +44,7 @@ class Request:
 
     @property
     def stopping_gap(self) -> float:
-        return self.gap if self.gap is not None else DEFAULT_GAP if self.method == "auto" else 0
+        return stopping_gap(self.gap, self.method)
 
 
 class Bounder:

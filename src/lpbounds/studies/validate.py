@@ -8,7 +8,7 @@ from typing import Any
 
 from lpbounds.bounds.bound import DEFAULT_TIME, bound
 from lpbounds.bounds.formulation import full_program
-from lpbounds.bounds.options import Names, check_options
+from lpbounds.bounds.options import Names, as_one_program, check_options
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LpboundsError, listing
@@ -157,9 +157,7 @@ def validate(
     others, skipped = _point_results(net, measures, time, max_states, progress)
     checked, broken = 0, list[str]()
     if "exact" in others and others["exact"].details["states"] <= _MOST_ROW_CHECK_STATES:
-        checked, broken = _check_rows(
-            net, measures, "regions" if method == "auto" else method, choice, max_states
-        )
+        checked, broken = _check_rows(net, measures, as_one_program(method), choice, max_states)
     elif "exact" in others:
         skipped["row check"] = f"the chain has more than {_MOST_ROW_CHECK_STATES:,} states."
     exact_results = [result for result in others.values() if result.kind == "exact"]

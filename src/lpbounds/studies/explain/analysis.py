@@ -5,7 +5,7 @@ from contextlib import suppress
 
 from lpbounds.bounds.bound import DEFAULT_TIME
 from lpbounds.bounds.formulation import Formulation
-from lpbounds.bounds.options import Names, check_budget, check_options
+from lpbounds.bounds.options import Names, as_one_program, check_budget, check_options
 from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline, OutOfTime
@@ -49,7 +49,7 @@ def explain(
     check_budget(time, None)
     deadline = Deadline(time)
     problem, structure = _posed(net, measure, deadline)
-    method = "regions" if method == "auto" else method
+    method = as_one_program(method)
     options = check_options(problem.net, method, without, assume, region_size, regions)
     inquiry = _Inquiry(net, Session(problem, options, deadline, structure=structure), list(SIDES))
     return inquiry.run(inquiry.prove, inquiry.differentiate, inquiry.narrow, inquiry.check)
@@ -156,7 +156,7 @@ class _Inquiry:
             regions=Formulation(session, found.subject.relaxation).regions if found else {},
             derivatives=tuple(filter(None, derivatives)),
             steps=tuple(self._steps),
-            assumptions=tuple(session.assumptions),
+            assumptions=session.assumed,
             left_out=dict(session.left_out),
             notes=(*session.notes, *self._omissions(found)),
             **sides | (found.sides if found else {}),

@@ -71,8 +71,6 @@ def _subject(origin: Session, stage: str, deadline: Deadline) -> Subject:
         session.options = replace(options, method=stage)
         lean = len(facts.upper) * len(facts.live) > _MOST_PAIRS_IN_FULL
         return Subject(session, full_program(session, lean=lean))
-    if not facts.immediates_stop:
-        session.assumptions.append("time-passes")
     families = options.families("operational")
     if stage == "subnets":
         families += [name for name in options.families("liu") if name.endswith("_subnet")]

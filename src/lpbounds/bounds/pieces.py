@@ -1,0 +1,146 @@
+"""A large net as overlapping pieces, each solved alone: any subset of the rows gives a bound."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterator, Sequence
+
+from lpbounds.bounds.ledger import LOWER, UPPER, Goal
+from lpbounds.bounds.region_bounds import BorderScores, blame_borders, grown, region_families
+from lpbounds.bounds.scheduler import Scheduler, Task
+from lpbounds.bounds.session import Session
+from lpbounds.bounds.tightening import tighten
+from lpbounds.constraints.families import Relaxation
+from lpbounds.constraints.variables import Extent
+from lpbounds.net.expression import places_read
+from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
+from lpbounds.regions.atlas import Atlas
+from lpbounds.regions.local_chain import LocalChain
+from lpbounds.regions.selection import Selector
+
+_CORE, _PIECE = 12, 22
+# Each subject costs one solve of the whole net, so more than these are left to the pieces.
+_FEW = 8
+
+
+def cover(chains: Sequence[LocalChain]) -> Iterator[tuple[list[LocalChain], list[LocalChain]]]:
+    """Cores that partition the regions, each with the piece that adds a margin to it."""
+    holders: dict[int, list[int]] = defaultdict(list)
+    for r, chain in enumerate(chains):
+        for p in chain.region.places:
+            holders[p].append(r)
+    done: set[int] = set()
+    for start in range(len(chains)):
+        if start in done:
+            continue
+        ball = [start]
+        for r in ball:
+            near = (s for p in chains[r].region.places for s in holders[p][:_PIECE])
+            ball += [s for s in dict.fromkeys(near) if s not in ball][: _PIECE - len(ball)]
+        core = [r for r in ball[:_CORE] if r not in done]
+        done.update(core)
+        yield [chains[r] for r in core], [chains[r] for r in ball]
+
+
+def subjects_in(
+    session: Session, core: Sequence[LocalChain], skip: Collection[Atom] = ()
+) -> Callable[[], list[Linear]]:
+    """The open atoms that a piece can speak of, each through a member that lies in its core."""
+    ledger = session.ledger
+    transitions = sorted({t for chain in core for t in chain.local.transitions})
+    places = {p for chain in core for p in chain.region.places}
+    atoms: list[Atom] = [
+        *map(Throughput, transitions),
+        *map(Busy, transitions),
+        *map(MeanTokens, sorted(places)),
+    ]
+    atoms += [atom for atom in session.averages if not places.isdisjoint(places_read(atom.reward))]
+    members: dict[Atom | None, Atom] = {}
+    for atom in atoms:
+        members.setdefault(ledger.leader(atom), atom)
+
+    def subjects() -> list[Linear]:
+        wanted = ledger.open_atoms()
+        return [
+            Linear.of(atom)
+            for leader, atom in members.items()
+            if leader in wanted and leader not in skip
+        ]
+
+    return subjects
+
+
+def beyond_pieces(session: Session, sign: int) -> list[Linear]:
+    """What only the whole net bounds well: sums, and lower sides of throughputs.
+
+    A piece cannot rule out that it is blocked from outside for ever.
+    """
+    forms = [each for each in session.ledger.open_subjects() if isinstance(each, Linear)]
+    sums = [form for form in forms if len(form.terms) > 1]
+    throughputs = [
+        f for f in forms if sign == LOWER and _is_throughput(f) and not _outdone(session, f, sign)
+    ]
+    return [form for group in (sums, throughputs) if len(group) <= _FEW for form in group]
+
+
+def piece_program(session: Session, chains: Sequence[LocalChain]) -> Relaxation:
+    """The region rows alone, and what is known of the piece's own throughputs and markings."""
+    atoms: list[Atom] = [Throughput(t) for chain in chains for t in chain.local.transitions]
+    atoms += [MeanTokens(p) for chain in chains for p in chain.region.places]
+    known = {atom: session.ledger.interval(Linear.of(atom)) for atom in dict.fromkeys(atoms)}
+    extent = Extent(0, Atlas(session.facts, chains), session.averages, known)
+    return session.relax(extent, region_families(session))
+
+
+def add_all(
+    session: Session, scheduler: Scheduler, selector: Selector, seeds: Sequence[LocalChain]
+) -> Task:
+    for core, piece in cover(seeds):
+        session.deadline.check()
+        scheduler.add("pieces", _refine(session, selector, piece, subjects_in(session, core)))
+    yield None
+
+
+def _refine(
+    session: Session,
+    selector: Selector,
+    chains: list[LocalChain],
+    subjects: Callable[[], list[Linear]],
+) -> Task:
+    """Grow a piece for as long as that narrows something. No program is kept between steps."""
+    signs = [UPPER, LOWER]
+    while chains:
+        started = time.monotonic()
+        goals = [
+            Goal(form, sign)
+            for sign in signs
+            for form in subjects()
+            if not _outdone(session, form, sign)
+        ]
+        signs, scores = _solve(session, chains, goals) if goals else ([], {})
+        spent = time.monotonic() - started
+        yield bool(signs)
+        chains = grown(session, selector, chains, scores, spent) if signs else []
+
+
+def _solve(
+    session: Session, chains: list[LocalChain], goals: list[Goal]
+) -> tuple[list[int], BorderScores]:
+    """The sides that gained, and the borders to blame."""
+    gained: set[int] = set()
+    scores: BorderScores = defaultdict(float)
+    relaxation = piece_program(session, chains)
+    for attempt in tighten(session, relaxation, goals, "regions", session.deadline.share(0.3)):
+        blame_borders(session, relaxation, attempt, scores)
+        if attempt.narrowed:
+            gained.add(attempt.goal.sign)
+    return sorted(gained), scores
+
+
+def _outdone(session: Session, form: Linear, sign: int) -> bool:
+    """On a large net, plain regions do not match windows and growth bounds on a throughput."""
+    method = session.ledger.method(Goal(form, sign))
+    return _is_throughput(form) and ("growth" in method or method == "window")
+
+
+def _is_throughput(form: Linear) -> bool:
+    return list(map(type, form.terms)) == [Throughput]
