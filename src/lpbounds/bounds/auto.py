@@ -108,14 +108,23 @@ def _add_windows(
     found = window_bounds.seeds_by_leader(session, seeds)
     if len(found) > _MOST_WINDOW_SEARCHES:
         found = {atom: near for atom, near in found.items() if not isinstance(atom, MeanTokens)}
+    # A throughput that runs through much of the net decides many measures, so it gets more time.
+    # The other windows then do little, as the outside can hold up all that is in them.
+    chiefs = [
+        atom
+        for atom, near in found.items()
+        if isinstance(atom, Throughput) and len(near) > len(seeds) / 2
+    ]
+    weight = 0.3 if chiefs else 4
     for leader, near in found.items():
-        # A throughput that runs through much of the net decides many measures, so it gets more.
-        widespread = isinstance(leader, Throughput) and len(near) > len(seeds) / 2
+        widespread = leader in chiefs
         for sign in (UPPER, LOWER):
             chief = widespread and sign == UPPER
             share = 1 if chief else 0.02 if widespread else 1 / len(found)
             task = window_bounds.search_windows(session, selector, near, leader, sign, share)
-            scheduler.add("chief window" if chief else "windows", task, weight=2)
+            scheduler.add(
+                "chief window" if chief else "windows", task, weight=2 if chief else weight
+            )
 
 
 def _add_regions(

@@ -16,8 +16,6 @@ from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
-# The best tilt for the seeds is about this share of the plain bound's.
-_FIRST_TILT = 0.42
 _TILT_STEP = 1.25
 _GROWTH = 12.0
 _MOST_EFFORT = 8e5
@@ -40,13 +38,13 @@ def tilted_growth(
     chains: Sequence[LocalChain],
     plain_tilt: float | None,
 ) -> Task:
-    deadline, tilt = session.deadline, _FIRST_TILT * (plain_tilt or 1)
+    deadline, tilt = session.deadline, _first_tilt(counters, plain_tilt)
     goal = Linear.of(Throughput(counters.transitions[0]))
     low, high = (
         side / counters.visits[counters.transitions[0]] for side in session.ledger.interval(goal)
     )
-    speed = min(max(1.15 * low, 0.3 * high), (low + high) / 2)
-    if not 0 < speed < math.inf or effort(chains) > EFFORT_PER_SECOND * deadline.remaining:
+    speed = min(max(1.1 * low, 0.3 * high), (low + high) / 2)
+    if not 0 < speed < math.inf or 1.5 * effort(chains) > EFFORT_PER_SECOND * deadline.remaining:
         return
     while True:
         regions = TiltedRegions(counters, chains)
@@ -77,6 +75,14 @@ def tilted_growth(
         if {chain.region for chain in wider} == {chain.region for chain in regions.chains}:
             return
         chains, speed, tilt = wider, best.speed * 1.01, tilt / 1.15
+
+
+def _first_tilt(counters: Counters, plain_tilt: float | None) -> float:
+    """A fit to lines, trees and grids: the more places can block a transition, the more tilt."""
+    if plain_tilt is None:
+        return 0.4
+    blockers = max(len(counters.facts.enabling[t].box) for t in counters.transitions)
+    return plain_tilt * min(0.75, 0.12 + 0.15 * max(blockers, 2))
 
 
 def _newton(

@@ -5,6 +5,7 @@ Forms that visit ratios or invariants tie together share one entry, so one solve
 
 import math
 import threading
+import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -21,6 +22,7 @@ from lpbounds.regions.facts import Facts
 from lpbounds.results import Interval
 
 LOWER, UPPER = 1, -1
+_QUICK_SECONDS = 0.005
 
 Ratio: TypeAlias = tuple[Linear, Linear]
 
@@ -67,7 +69,8 @@ class Ledger:
         self._with_ratios = [text for text, measure in measures.items() if measure.ratios]
         # Beside the range that the structure allows, a width below this is rounding noise.
         self._noise = 1e-12 * np.nan_to_num(np.diff(self._sides(), axis=1)[:, 0], posinf=0)
-        self._open: list[Linear | Ratio] | None = None
+        self._changed, self._trusted_until = True, 0.0
+        self._open: list[Linear | Ratio] = []
         self._open_atoms: dict[Atom, None] = {}
 
     def floor(self, goal: Goal) -> float:
@@ -102,7 +105,7 @@ class Ledger:
                 floors[sign] = max(floors[sign], Floor(scaled, method))
             else:
                 self._ratio_floors[goal] = Floor(value, method)
-            self._open = None
+            self._changed = True
             return value - before > 1e-5 * abs(value)
 
     def offer_interval(self, atom: Atom, interval: tuple[float, float], method: str) -> None:
@@ -112,10 +115,14 @@ class Ledger:
     def open_subjects(self) -> list[Linear | Ratio]:
         """What the measures that are still wider than the gap depend on, throughputs first."""
         with self._lock:
-            if self._open is None:
-                self._open = self._find_open()
+            started = time.monotonic()
+            if self._changed and started >= self._trusted_until:
+                self._changed, self._open = False, self._find_open()
                 forms = (form for form in self._open if isinstance(form, Linear))
                 self._open_atoms = dict.fromkeys(atom for form in forms for atom in form.terms)
+                # With thousands of measures this is slow, and an old answer only costs some work.
+                cost = time.monotonic() - started
+                self._trusted_until = started + 30 * cost if cost > _QUICK_SECONDS else 0
             return self._open
 
     def open_atoms(self) -> Collection[Atom]:

@@ -15,9 +15,10 @@ from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
 from lpbounds.regions.atlas import Atlas
 from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.selection import Selector
+from lpbounds.regions.selection import Selector, effort
 
-_CORE, _PIECE = 12, 22
+_PIECE = 22
+_PIECE_EFFORT = 15_000
 # Each subject costs one solve of the whole net, so more than these are left to the pieces.
 _FEW = 8
 
@@ -36,7 +37,9 @@ def cover(chains: Sequence[LocalChain]) -> Iterator[tuple[list[LocalChain], list
         for r in ball:
             near = (s for p in chains[r].region.places for s in holders[p][:_PIECE])
             ball += [s for s in dict.fromkeys(near) if s not in ball][: _PIECE - len(ball)]
-        core = [r for r in ball[:_CORE] if r not in done]
+        while len(ball) > 3 and effort([chains[r] for r in ball]) > _PIECE_EFFORT:
+            ball.pop()
+        core = [r for r in ball[: len(ball) // 2 + 1] if r not in done]
         done.update(core)
         yield [chains[r] for r in core], [chains[r] for r in ball]
 

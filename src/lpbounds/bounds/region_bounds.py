@@ -29,8 +29,10 @@ _MOST_REGION_STATES = 12_000
 # Keeps one program within about half a gigabyte.
 MOST_EFFORT = 8e5
 _GROWTH = 5.0
-# With more regions than this, a net is solved in pieces.
-_MANY_REGIONS = 44
+_WORTHWHILE_GAIN = 0.02
+# With more regions than this, or fewer but heavy ones, a net is solved in pieces.
+MANY_REGIONS = 44
+_HEAVY = 60_000
 # On a net this small, Liu's rows cost little beside the regions.
 _FEW_PAIRS = 300
 
@@ -75,7 +77,9 @@ def region_levels(
 
 
 def is_large(chains: Sequence[LocalChain]) -> bool:
-    return len(chains) > _MANY_REGIONS
+    return len(chains) > MANY_REGIONS or (
+        len(chains) > MANY_REGIONS / 3 and effort(chains) > _HEAVY
+    )
 
 
 def region_families(session: Session) -> list[str]:
@@ -101,7 +105,7 @@ def refine_whole(
 ) -> Task:
     """One side of the subjects over the whole net, with regions that grow while time allows."""
     while chains and (goals := [Goal(subject, sign) for subject in subjects()]):
-        spent, started = 0.0, time.monotonic()
+        spent, started, gains = 0.0, time.monotonic(), []
         relaxation = whole_program(session, chains, moments=_needs_moments(session, chains))
         scores: BorderScores = defaultdict(float)
         for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
@@ -109,7 +113,15 @@ def refine_whole(
             spent += time.monotonic() - started
             yield attempt.narrowed
             started = time.monotonic()
-        chains = grown(session, selector, chains, scores, spent)
+            # When these regions do little for the remaining goals, wider ones are the better buy.
+            gains.append(attempt.gain)
+            if max(gains[-2:]) < _WORTHWHILE_GAIN and spent > session.deadline.remaining / 5:
+                break
+        # Only the goals that gained need to fit in the next round.
+        needed = (
+            spent * max(1, sum(gain >= _WORTHWHILE_GAIN for gain in gains)) / max(1, len(gains))
+        )
+        chains = grown(session, selector, chains, scores, needed)
         yield None
 
 

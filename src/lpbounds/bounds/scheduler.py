@@ -35,11 +35,11 @@ class _Group:
     spent: float = 0.0
     running: int = 0
     last_step: float = 0.0
-    waiting: list[tuple[float, int, Task]] = field(default_factory=list)
+    waiting: list[tuple[int, int, Task]] = field(default_factory=list)
 
 
 class Scheduler:
-    """Groups get time in proportion to their weights, and tasks within a group get equal time."""
+    """Groups get time in proportion to their weights, and tasks within a group take turns."""
 
     def __init__(self, deadline: Deadline) -> None:
         self._deadline = deadline
@@ -53,7 +53,7 @@ class Scheduler:
         """A new group waits until the others have had `delay` seconds, unless a thread is idle."""
         with self._changed:
             waiting = self._groups.setdefault(group, _Group(weight, delay)).waiting
-            heapq.heappush(waiting, (0.0, next(self._order), task))
+            heapq.heappush(waiting, (0, next(self._order), task))
             self._changed.notify_all()
 
     def run(self, is_done: Callable[[], bool], tick: Callable[[], None]) -> bool:
@@ -68,6 +68,8 @@ class Scheduler:
                     if self._changed.wait_for(self._settled, min(_TICK, self._deadline.remaining)):
                         break
                 tick()
+                if is_done():
+                    break
             in_time = is_done() or not self._deadline.passed
             if not in_time:
                 with self._changed:
@@ -90,7 +92,7 @@ class Scheduler:
 
     def _work(self, is_done: Callable[[], bool]) -> None:
         while taken := self._take():
-            group, spent, task = taken
+            group, turns, task = taken
             started, finished, outcome = time.monotonic(), False, None
             try:
                 outcome = next(task)
@@ -106,16 +108,16 @@ class Scheduler:
                 group.last_step = cost / group.weight
                 group.spent += group.last_step
                 if not finished:
-                    heapq.heappush(group.waiting, (spent + cost, next(self._order), task))
+                    heapq.heappush(group.waiting, (turns + 1, next(self._order), task))
                 self._changed.notify_all()
 
-    def _take(self) -> tuple[_Group, float, Task] | None:
+    def _take(self) -> tuple[_Group, int, Task] | None:
         with self._changed:
             while not self._settled():
                 if ready := [group for group in self._groups.values() if group.waiting]:
                     group = min(ready, key=lambda each: each.spent + each.running * each.last_step)
-                    spent, _, task = heapq.heappop(group.waiting)
+                    turns, _, task = heapq.heappop(group.waiting)
                     group.running += 1
-                    return group, spent, task
+                    return group, turns, task
                 self._changed.wait(_TICK)
         return None

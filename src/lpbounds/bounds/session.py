@@ -36,7 +36,7 @@ class Session:
         structure: Structure | None = None,
     ) -> None:
         self.problem, self.options, self.deadline, self.gap = problem, options, deadline, gap
-        self.structure = structure or Structure(problem.net, deadline.share(0.4))
+        self.structure = structure or Structure(problem.net, deadline.share(0.9))
         self.facts = self._facts(stable="stable" in options.assume)
         self.ledger = Ledger(self.facts, problem.measures, gap)
         self.averages = [atom for atom in atoms_of(problem.measures) if isinstance(atom, Mean)]

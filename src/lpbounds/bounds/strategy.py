@@ -47,7 +47,7 @@ def _fixed_regions(session: Session, sign: int) -> Task:
 def _programs(
     session: Session, chains: list[LocalChain], sign: int, *, final: bool
 ) -> Iterator[tuple[Relaxation, Sequence[Linear | Ratio]]]:
-    if not region_bounds.is_large(chains):
+    if len(chains) <= region_bounds.MANY_REGIONS:
         yield (
             region_bounds.whole_program(session, chains, moments=final),
             session.ledger.open_subjects(),

@@ -27,6 +27,7 @@ class Attempt(NamedTuple):
     goal: Goal
     certificate: Certificate
     narrowed: bool
+    gain: float = 1  # The share of the width that it removed.
 
 
 def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Solver:
@@ -69,7 +70,9 @@ def tighten(
             certificate = solver.minimise(forms[np.array([k])], deadline)
             if certificate.point is not None and not deadline.passed:
                 reached = np.minimum(reached, forms.at(certificate.point))
-            yield Attempt(goal, certificate, ledger.offer(goal, certificate.bound, method))
+            width = -ledger.floor(goal._replace(sign=-goal.sign)) - floor
+            gain = (certificate.bound - floor) / width if 0 < width < math.inf else 1
+            yield Attempt(goal, certificate, ledger.offer(goal, certificate.bound, method), gain)
         for goal in goals:
             if not isinstance(goal.subject, Linear):
                 yield from _tighten_ratio(

@@ -1,7 +1,8 @@
 """Bounds from single regions that are too large for a linear program, and from the whole chain."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from lpbounds.deadline import Deadline, OutOfTime
 from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Linear, MeanTokens, Throughput, atoms_of, reward_of
 from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.local_net import Region
+from lpbounds.regions.local_net import LocalNet, Region
 from lpbounds.regions.selection import Selector
 from lpbounds.regions.windows import widened
 
@@ -70,7 +71,7 @@ def search_windows(
     share: float,
 ) -> Task:
     """Grow the most promising windows for one side of one atom, with `share` of the time."""
-    from lpbounds.regions.poisson import greatest_average, is_window
+    from lpbounds.regions.poisson import is_window
 
     deadline, ledger, rate = session.deadline, session.ledger, session.facts.rate_high
     level: Iterable[LocalChain] = sorted(
@@ -78,35 +79,55 @@ def search_windows(
         key=lambda c: (-np.mean(1 / (rate[c.local.transitions] + 1e-300)), selector.key(c)),
     )
     best, stalls = ledger.structural_floor(leader, sign), 0
-    # The programs of a very large net need the memory too.
-    most = MOST_STATES if len(rate) < 3000 else MOST_STATES // 4
     breadth = np.nan_to_num(-ledger.structural_floor(leader, -sign) - best, posinf=0)
+    # The programs of a very large net need the memory too.
+    most = min(
+        session.options.region_size or MOST_STATES, MOST_STATES // (1 if len(rate) < 3000 else 4)
+    )
     while stalls < 2 and leader in ledger.open_atoms():
         budget = min(deadline.remaining, 600) * STATES_PER_SECOND * share / 15
-        ranked: list[tuple[float, LocalChain]] = []
-        for chain in level:
-            atom = _member_in(session, chain, leader)
-            goal = Goal(Linear.of(atom), sign)
-            floor = -greatest_average(
-                chain, Linear.of(atom, -sign), deadline, session.solved_windows
-            )
-            fruitful = ledger.offer(goal, floor, "window")
-            ranked.append((floor * _scale(session, atom), chain))
-            yield fruitful or None
-            budget -= chain.size + _OVERHEAD
-            if budget <= 0 and len(ranked) >= 2:
-                break
+        ranked = []
+        for window in _bounded(session, level, leader, sign, budget):
+            ranked.append(window)
+            if (
+                share == 1
+            ):  # Hundreds of searches, each paused with a window, would fill the memory.
+                yield None
         if not ranked:
             return
-        ranked.sort(key=lambda pair: -pair[0])
-        stalls = (
-            0 if ranked[0][0] - best > 1e-4 * abs(ranked[0][0]) + 1e-9 * breadth else stalls + 1
+        ranked.sort(key=lambda window: -window.floor)
+        top = ranked[0]
+        stalls = 0 if top.floor - best > 1e-4 * abs(top.floor) + 1e-9 * breadth else stalls + 1
+        best = max(best, top.floor)
+        size = int(min(most, 16 * top.size + 1000, deadline.remaining * STATES_PER_SECOND))
+        level = widened(
+            selector, [window.local for window in ranked[:200]], size, deadline, is_window
         )
-        best = max(best, ranked[0][0])
-        size = min(session.options.region_size or most, most, 16 * ranked[0][1].size + 1000)
-        size = int(min(size, deadline.remaining * STATES_PER_SECOND))
-        level = widened(selector, [chain for _, chain in ranked[:200]], size, deadline, is_window)
-        yield False if stalls else None
+        yield not stalls
+
+
+class _Window(NamedTuple):
+    floor: float  # Of the leader.
+    local: LocalNet
+    size: int
+
+
+def _bounded(
+    session: Session, level: Iterable[LocalChain], leader: Atom, sign: int, budget: float
+) -> Iterator[_Window]:
+    """Offer the bound of each window, at least two of them, until the budget of states is spent."""
+    from lpbounds.regions.poisson import greatest_average
+
+    for count, chain in enumerate(level, 1):
+        atom = _member_in(session, chain, leader)
+        floor = -greatest_average(
+            chain, Linear.of(atom, -sign), session.deadline, session.solved_windows
+        )
+        session.ledger.offer(Goal(Linear.of(atom), sign), floor, "window")
+        yield _Window(floor * _scale(session, atom), chain.local, chain.size)
+        budget -= chain.size + _OVERHEAD
+        if budget <= 0 and count >= 2:
+            return
 
 
 def seeds_by_leader(session: Session, seeds: Sequence[LocalChain]) -> dict[Atom, list[LocalChain]]:

@@ -1,6 +1,7 @@
 """Choose the command, run it, and turn errors into a sentence and an exit status."""
 
 import argparse
+import gc
 import io
 import os
 import sys
@@ -55,6 +56,7 @@ def run() -> NoReturn:
     """The entry point of the installed command."""
     # Work is spread by our own threads and processes; BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # A large net is many small objects, and hardly any garbage.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     try:

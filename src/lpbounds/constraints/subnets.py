@@ -53,7 +53,10 @@ def marked_graph_subnet(v: Variables) -> Iterator[Rows]:
         return len(places) < len(f.upper) and _is_marked_graph(f, places)
 
     for _ in range(_STEPS):
-        wider = islice(widened(selector, beam, _SUBNET_STATES, never, allowed), 2 * _BEAM)
+        wider = islice(
+            widened(selector, [chain.local for chain in beam], _SUBNET_STATES, never, allowed),
+            2 * _BEAM,
+        )
         level = sorted(((_speed(chain), chain) for chain in wider), key=lambda pair: pair[0])
         beam = [chain for _, chain in level[:_BEAM]]
         bounded += level[:1]

@@ -150,7 +150,11 @@ class Highs:
             return self._attempt(deadline)
         # After a change of objective the old basis is still primal feasible.
         warm = self._highs.getBasis().valid
-        self._set(solver="simplex", simplex_strategy=_PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX)
+        self._set(
+            simplex_scale_strategy=0,
+            solver="simplex",
+            simplex_strategy=_PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX,
+        )
         outcome = self._attempt(deadline)
         if outcome in (Outcome.UNFINISHED, Outcome.INFEASIBLE) and not deadline.passed:
             # Presolve and an old basis both go wrong at times on stiff programs.

@@ -94,6 +94,11 @@ class Explorer:
         deadline.check()
         if self._larger_than.get(region, 0) >= most_states:
             return None
+        if (
+            len(region.places) > 1000
+            and len(region.places) * len(self.facts.live) > _MOST_CELLS / 50
+        ):
+            return None  # Its table of changes alone would be too large.
         local = LocalNet(self.facts, region)
         key = local.signature or region
         graph = self._graphs.get(key)

@@ -11,7 +11,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.expression import Expr, Number, leaves, places_read
 from lpbounds.regions.facts import Facts
 from lpbounds.regions.local_chain import Explorer, LocalChain
-from lpbounds.regions.local_net import Region
+from lpbounds.regions.local_net import LocalNet, Region
 from lpbounds.regions.units import Units
 
 _FIRST_CEILING = 1
@@ -154,14 +154,14 @@ class Selector:
             return set(facts.enabling[t].box)
         return {p for p in facts.net.transitions[t].read_places if facts.lower[p] < facts.upper[p]}
 
-    def borders(self, chain: LocalChain) -> list[int]:
+    def borders(self, local: LocalNet) -> list[int]:
         """The transitions that touch the region but depend on places outside it."""
-        inside = chain.local.column.keys()
-        return [t for t in chain.local.transitions if not self.conditions(t) <= inside]
+        inside = local.column.keys()
+        return [t for t in local.transitions if not self.conditions(t) <= inside]
 
-    def across(self, chain: LocalChain, t: int) -> list[Region]:
+    def across(self, local: LocalNet, t: int) -> list[Region]:
         """Steps across a border: its inputs with their semiflows, without, or only one of them."""
-        inside, ceiling = set(chain.region.places), min(chain.region.ceilings)
+        inside, ceiling = set(local.region.places), min(local.region.ceilings)
         missing = self.conditions(t) - inside
         if ceiling == math.inf and any(map(self.units.is_crowded, missing)):
             ceiling = _FIRST_CEILING
@@ -184,10 +184,10 @@ class Selector:
         rank = self.facts.structure.canonical_rank[1]
         inside = chain.local.column.keys()
         borders = sorted(
-            self.borders(chain),
+            self.borders(chain.local),
             key=lambda t: (-score(t), len(self.conditions(t) - inside), rank[t]),
         )
-        plans = [(self.across(chain, t), score(t)) for t in borders[:_BORDERS_TRIED]]
+        plans = [(self.across(chain.local, t), score(t)) for t in borders[:_BORDERS_TRIED]]
         if (chain.graph.states == chain.local.ceilings).any():
             plans.append((list(self._finer(chain.region)), score(DETAIL)))
         found: dict[Region, tuple[LocalChain, float]] = {}

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from lpbounds.deadline import Deadline
 from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.local_net import Region
+from lpbounds.regions.local_net import LocalNet, Region
 from lpbounds.regions.selection import Selector
 
 _BORDERS_TRIED = 8
@@ -12,7 +12,7 @@ _BORDERS_TRIED = 8
 
 def widened(
     selector: Selector,
-    beam: Sequence[LocalChain],
+    beam: Sequence[LocalNet],
     most_states: int,
     deadline: Deadline,
     allowed: Callable[[LocalChain], bool],
@@ -20,11 +20,11 @@ def widened(
     """The regions one step wider than those of the beam, in the beam's order, each once."""
     seen: set[Region] = set()
     rank, facts = selector.facts.structure.canonical_rank[1], selector.facts
-    for chain in beam:
+    for local in beam:
         # A slow border holds the region back most, so what lies beyond it matters most.
-        borders = sorted(selector.borders(chain), key=lambda t: (facts.rate_high[t], rank[t]))
+        borders = sorted(selector.borders(local), key=lambda t: (facts.rate_high[t], rank[t]))
         for t in borders[:_BORDERS_TRIED]:
-            whole, _, partial = selector.across(chain, t)
+            whole, _, partial = selector.across(local, t)
             for region in (whole, partial):
                 if region in seen:
                     break

@@ -68,7 +68,7 @@ class Bounder:
         structure = None
         # Facts that were proved in a hurry may be weak, so with much more time start afresh.
         if self._structure and seconds <= 2 * self._structure_seconds:
-            structure = self._structure.carried_to(problem.net, deadline.share(0.4))
+            structure = self._structure.carried_to(problem.net, deadline.share(0.9))
         self._structure_seconds = min(seconds, self._structure_seconds) if structure else seconds
         session = Session(problem, options, deadline, request.stopping_gap, structure)
         self._structure = session.structure
