@@ -181,6 +181,16 @@ def test_an_arc_that_empties_a_place_of_fractional_tokens():
     assert 0 in lpbounds.bound(net)["tokens(p)"]
 
 
+@pytest.mark.parametrize("rate", [0.3, 0.7, 1.06, "1/3"])
+def test_a_rate_that_no_float_holds_leaves_no_phantom_tokens(rate):
+    """A limit on the throughput just below the rate would exclude 0 from these measures."""
+    builder = NetBuilder().place("a").place("b", 1).timed("start", "b", "a", rate=1, guard="#a < 5")
+    net = builder.timed("spin", "a", "a", rate=rate).build()
+    for method in METHODS:
+        result = lpbounds.bound(net, ["tokens(b)", f"{rate} - throughput(spin)"], method=method)
+        assert all(0 in interval for interval in result.values())
+
+
 def test_a_linear_mean_is_computed_exactly():
     net = NetBuilder().place("s", 1).place("p", 2).timed("t", "s", "p", rate=1).build()
     assert 0 in lpbounds.bound(net, "mean(0.1 * #p - 0.3)")["mean(0.1 * #p - 0.3)"]

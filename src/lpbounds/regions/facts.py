@@ -10,7 +10,6 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, times
 from lpbounds.net.expression import Number
-from lpbounds.net.folding import exact
 from lpbounds.regions.enabling import Enabling, enabling
 from lpbounds.structure import Invariant, Structure
 
@@ -173,9 +172,9 @@ class Facts:
 
     @cached_property
     def throughput_limit(self) -> Floats:
-        # A rate such as 1/3 lies a little above the float that stands for it.
-        rates = (t.rate if isinstance(t.rate, Fraction) else 0 for t in self.net.transitions)
-        rounded_down = self.exponential & self._mask(exact(float(r)) != r for r in rates)
+        # A rate such as 1/3 or 0.3 lies a little above the float that stands for it.
+        rates = (t.rate if isinstance(t.rate, Number) else 0 for t in self.net.transitions)
+        rounded_down = self.exponential & self._mask(float(r) < r for r in rates)
         limit = times(self.rate_high, self.most_busy)
         return self.shared_through_ties(
             limit * np.where(rounded_down | (self.most_busy > 1), 1 + 1e-15, 1)
