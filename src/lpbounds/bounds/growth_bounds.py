@@ -18,7 +18,8 @@ _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
 _TILT_STEP = 1.25
 _GROWTH = 12.0
-_MOST_EFFORT = 8e5
+# Keeps one program within about a gigabyte.
+_MOST_EFFORT = 7.5e5
 
 
 def plain_growth(session: Session, counters: Counters) -> float | None:
@@ -44,7 +45,9 @@ def tilted_growth(
         side / counters.visits[counters.transitions[0]] for side in session.ledger.interval(goal)
     )
     speed = min(max(1.1 * low, 0.3 * high), (low + high) / 2)
-    if not 0 < speed < math.inf or 1.5 * effort(chains) > EFFORT_PER_SECOND * deadline.remaining:
+    if not 0 < speed < math.inf or effort(chains) > min(
+        _MOST_EFFORT, EFFORT_PER_SECOND * deadline.remaining / 1.5
+    ):
         return
     while True:
         regions = TiltedRegions(counters, chains)

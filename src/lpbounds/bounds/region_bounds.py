@@ -26,7 +26,7 @@ SEED_STATES = 1400
 DEFAULT_REGION_STATES = 200
 _NAMED_REGION_STATES = 20_000
 _MOST_REGION_STATES = 12_000
-# Keeps one program within about half a gigabyte.
+# Keeps one program within about a gigabyte.
 MOST_EFFORT = 8e5
 _GROWTH = 5.0
 _WORTHWHILE_GAIN = 0.02

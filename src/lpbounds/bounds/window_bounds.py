@@ -80,10 +80,9 @@ def search_windows(
     )
     best, stalls = ledger.structural_floor(leader, sign), 0
     breadth = np.nan_to_num(-ledger.structural_floor(leader, -sign) - best, posinf=0)
-    # The programs of a very large net need the memory too.
-    most = min(
-        session.options.region_size or MOST_STATES, MOST_STATES // (1 if len(rate) < 3000 else 4)
-    )
+    # The programs of a large net need the memory too.
+    room = MOST_STATES * min(1, math.sqrt(100 / len(rate)))
+    most = min(session.options.region_size or room, room)
     while stalls < 2 and leader in ledger.open_atoms():
         budget = min(deadline.remaining, 600) * STATES_PER_SECOND * share / 15
         ranked = []
