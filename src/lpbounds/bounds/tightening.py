@@ -15,11 +15,13 @@ from lpbounds.lp.certificate import Certificate
 from lpbounds.lp.forms import Forms
 from lpbounds.lp.highs import Algorithm
 from lpbounds.lp.solver import InfeasibleError, Solver
-from lpbounds.net.measures import Linear
+from lpbounds.net.measures import Linear, MeanTokens
 
 # Above these sizes the interior-point method wins, although it cannot start warm.
 _MOMENT_SIMPLEX_ROWS = 20_000
 _REGION_SIMPLEX_ROWS = 1500
+# From this size, a throughput's basis is a worse start for a marking than none at all.
+_COLD_START_ROWS = 5000
 _RATIO_STEPS = 12
 
 
@@ -60,6 +62,8 @@ def tighten(
     linear = {g: g.subject.scaled(g.sign) for g in goals if isinstance(g.subject, Linear)}
     forms = variables.of_linears(list(linear.values()))
     reached = np.full(len(linear), np.inf)
+    is_marking = [MeanTokens in map(type, form.terms) for form in linear.values()]
+    first_marking = is_marking.index(True) if any(is_marking) else 0
     try:
         for k, goal in enumerate(linear):
             floor = ledger.floor(goal)
@@ -67,6 +71,8 @@ def tighten(
                 continue
             if deadline.passed:
                 return
+            if k == first_marking > 0 and solver.program.height > _COLD_START_ROWS:
+                solver.forget_basis()
             certificate = solver.minimise(forms[np.array([k])], deadline)
             if certificate.point is not None and not deadline.passed:
                 reached = np.minimum(reached, forms.at(certificate.point))

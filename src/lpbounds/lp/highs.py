@@ -16,6 +16,8 @@ from lpbounds.lp.program import Program
 # HiGHS drops smaller entries with a warning, and we want to see no warning from it.
 _SMALLEST_ENTRY = 1e-11
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
+# The plainest pricing takes no more steps on these programs, and each step is cheaper.
+_DANTZIG = 0
 
 
 class Outcome(Enum):
@@ -95,6 +97,9 @@ class Highs:
         ):
             self._highs.setBasis(basis)
 
+    def forget_basis(self) -> None:
+        self._highs.clearSolver()
+
     def relax(self, dropped: Mask | None = None, slack: float = 0) -> None:
         """Ignore the `dropped` rows and loosen the rest by `slack`. With no argument, undo both."""
         lower, upper = self._lower - slack, self._upper + slack
@@ -152,6 +157,7 @@ class Highs:
         warm = self._highs.getBasis().valid
         self._set(
             simplex_scale_strategy=0,
+            simplex_primal_edge_weight_strategy=_DANTZIG,
             solver="simplex",
             simplex_strategy=_PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX,
         )

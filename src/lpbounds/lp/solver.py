@@ -63,6 +63,9 @@ class Solver:
     def start_from(self, other: "Solver") -> None:
         self._highs.start_from(other._highs)
 
+    def forget_basis(self) -> None:
+        self._highs.forget_basis()
+
     def derive_limits(self, deadline: Deadline) -> bool:
         """Find limits for the columns that have none but that the rows do bound.
 
