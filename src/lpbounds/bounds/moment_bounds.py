@@ -6,13 +6,11 @@ from lpbounds.bounds.ledger import LOWER, UPPER, Goal
 from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import ALL_PAIRS, Session
 from lpbounds.bounds.tightening import tighten
-from lpbounds.constraints.families import relax
+from lpbounds.constraints.families import SUBNET_FAMILIES, relax
 from lpbounds.constraints.variables import Extent
 from lpbounds.deadline import Deadline
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.measures import Linear, Throughput
-
-_SUBNETS = ("state_machine_subnet", "marked_graph_subnet")
 
 
 def prepare(session: Session) -> None:
@@ -86,4 +84,4 @@ def prove_stable(session: Session, deadline: Deadline) -> None:
 
 def moment_families(session: Session) -> list[str]:
     """Liu's families, less the subnets, whose bounds the ledger and the windows cover."""
-    return [name for name in session.options.families("liu") if name not in _SUBNETS]
+    return [name for name in session.options.families("liu") if name not in SUBNET_FAMILIES]

@@ -64,6 +64,7 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
     ),
 }
 FAMILIES = {family.__name__: family for group in _BY_METHOD.values() for family in group}
+SUBNET_FAMILIES = ("state_machine_subnet", "marked_graph_subnet")
 
 
 def own_families(method: str) -> list[str]:

@@ -44,7 +44,7 @@ class Moments:
         self.most: Floats = facts.upper[p]
         at = self.find(facts.thresholds.p, facts.thresholds.t)
         self.least[at], self.most[at] = facts.thresholds.least, facts.thresholds.most
-        leader, slope, offset = np.array(facts.twins, dtype=float).reshape(-1, 3).T
+        leader, slope, offset = facts.twin_table
         places = np.arange(len(leader))
         self.leading: Mask = (leader == places) | (not variables.extent.lean)
         stand_in = self.find(leader.astype(int)[p], t)

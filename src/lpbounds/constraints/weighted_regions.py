@@ -62,7 +62,7 @@ def _marking_limits(a: Atlas, q: int) -> tuple[Floats, Floats]:
     """The least and greatest marking of place q in each local state."""
     state, p, least, most = a.cells
     low, high = np.full(a.size, a.facts.lower[q]), np.full(a.size, a.facts.upper[q])
-    leader, slope, offset = np.array(a.facts.twins, dtype=float).reshape(-1, 3).T
+    leader, slope, offset = a.facts.twin_table.copy()
     slope[q], offset[q] = 1, 0
     kin = (p == q) | ((leader[p] == q) & (np.abs(slope[p]) == 1))
     ends = [(side - offset[p])[kin] * slope[p[kin]] for side in (least, most)]

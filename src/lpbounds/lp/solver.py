@@ -16,6 +16,8 @@ _REPAIR_ROUNDS = 6
 # Loosens the scaled rows of a program that is infeasible only within the solver's tolerances.
 _SLACK = 1e-6
 _MARGIN = 1e-6
+# Shrinking the duals by this factor gives slack to every column that has a cost.
+SHRINK = 1 - 1e-11
 
 
 class InfeasibleError(Exception):
@@ -100,8 +102,7 @@ class Solver:
             proposal = self._despite_infeasibility(objective, proposal, deadline)
         certificate = self._certify(objective, proposal.duals, proposal.point, limit)
         if np.isinf(certificate.bound):
-            # Shrinking the duals a little gives slack to every column that has a cost.
-            shrunk = self._certify(objective, proposal.duals * (1 - 1e-11), proposal.point, limit)
+            shrunk = self._certify(objective, proposal.duals * SHRINK, proposal.point, limit)
             return shrunk if shrunk.bound > certificate.bound else certificate
         return certificate
 
@@ -164,7 +165,7 @@ class Solver:
             dropped[self.program.row[culprits[self.program.column]]] = True
             self._highs.relax(dropped)
             proposal = self._highs.minimise(objective, deadline)
-            duals = np.where(dropped, 0, proposal.duals) * (1 - 1e-11)
+            duals = np.where(dropped, 0, proposal.duals) * SHRINK
             certificate = self._certify(objective, duals, proposal.point, limit)
         if dropped.any():
             self._highs.relax()

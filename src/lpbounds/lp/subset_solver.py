@@ -9,7 +9,7 @@ from lpbounds.lp.certificate import Certificate, certify
 from lpbounds.lp.forms import Forms
 from lpbounds.lp.highs import Outcome
 from lpbounds.lp.program import Program
-from lpbounds.lp.solver import Solver
+from lpbounds.lp.solver import SHRINK, Solver
 
 
 class SubsetSolver(Solver):
@@ -28,8 +28,7 @@ class SubsetSolver(Solver):
 
     def minimise(self, objective: Forms, deadline: Deadline) -> Certificate:
         proposal = self._highs.minimise(objective, deadline)
-        # Shrunk duals leave slack for the variables that have a cost but no limit.
-        tries = (proposal.duals, proposal.duals * (1 - 1e-11))
+        tries = (proposal.duals, proposal.duals * SHRINK)
         certificates = (certify(self.program, objective, duals, self.limit) for duals in tries)
         certificate = max(certificates, key=lambda each: each.bound)
         bound = certificate.bound if proposal.outcome is Outcome.OPTIMAL else -math.inf

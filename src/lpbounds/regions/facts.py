@@ -128,6 +128,11 @@ class Facts:
         return twins
 
     @cached_property
+    def twin_table(self) -> Floats:
+        """`twins` as three rows: leader, slope and offset."""
+        return np.array(self.twins, dtype=float).reshape(-1, 3).T
+
+    @cached_property
     def links(self) -> dict[int, Link]:
         """The places with one producer and one consumer, each of which moves a fixed amount."""
         links = {}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lpbounds.arrays import floats, sums
-from lpbounds.constraints.families import FAMILIES, own_families
+from lpbounds.constraints.families import FAMILIES, SUBNET_FAMILIES, own_families
 from lpbounds.constraints.variables import Extent, Variables
 from lpbounds.errors import listing
 from lpbounds.lp.program import Key
@@ -17,7 +17,6 @@ from lpbounds.regions.facts import Facts
 from lpbounds.structure import Invariant
 from lpbounds.studies.explain.proof import Proof
 
-_SUBNETS = ("state_machine_subnet", "marked_graph_subnet")
 _REGIONAL = frozenset(own_families("regions"))
 _REGION = re.compile(r"R\d+(?=$|[:\W])")
 # The regions named are the weightiest that together carry this share of the proof.
@@ -77,7 +76,7 @@ def bottleneck_of(proof: Proof) -> Bottleneck:
 def _binding_part(proof: Proof) -> Bottleneck:
     facts = proof.optimum.subject.relaxation.variables.facts
     places, transitions = _elements(proof)
-    subnets = _subnet_places(facts, [key for key in proof.weights() if key[0] in _SUBNETS])
+    subnets = _subnet_places(facts, [key for key in proof.weights() if key[0] in SUBNET_FAMILIES])
     if regions := _main_regions(proof):
         return _spanned("region", facts, regions)
     if subnets:
