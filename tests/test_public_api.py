@@ -20,7 +20,7 @@ PROMISED = tomllib.loads((PROMISES / "interface.toml").read_text())
 RETURNED = {
     "bounds.formulation": ["Formulation"],
     "report.drawing.drawing": ["Drawing"],
-    "report.pictures": ["Picture"],
+    "results.pictures": ["Picture"],
     "structure.report": ["StructureReport"],
     "studies.design.result": ["Design"],
     "studies.explain.bottleneck": ["Bottleneck"],

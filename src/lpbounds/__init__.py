@@ -7,6 +7,8 @@ on first use, which keeps the command line quick to start.
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from lpbounds.displays import register_displays
+
 if TYPE_CHECKING:
     from lpbounds.bounds.bound import bound as bound
     from lpbounds.bounds.formulation import formulate as formulate
@@ -69,6 +71,13 @@ _HOMES = {
 }
 
 __all__ = list(_HOMES)
+
+register_displays(
+    net_svg="lpbounds.report.notebook:net_svg",
+    net_html="lpbounds.report.notebook:net_html",
+    narrowing_plot="lpbounds.report.narrowing_plot:narrowing_plot",
+    sweep_plot="lpbounds.report.sweep_plots:sweep_plot",
+)
 
 
 if not TYPE_CHECKING:  # A type checker that saw this would accept any misspelt name.

@@ -10,8 +10,8 @@ from lpbounds.bounds.scheduler import Scheduler
 from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Linear, MeanTokens, Throughput
 from lpbounds.net.problem import pose
-from lpbounds.regions.facts import Facts
 from lpbounds.structure import Structure
+from lpbounds.structure.facts import Facts
 
 LINE_20 = 0.5455  # Simulated.
 

@@ -8,9 +8,9 @@ from lpbounds.bounds.growth import growth_bound
 from lpbounds.bounds.tilted import TiltedRegions
 from lpbounds.deadline import Deadline
 from lpbounds.net.indexing import index_net
-from lpbounds.regions.facts import Facts
 from lpbounds.regions.selection import Selector
 from lpbounds.structure import Structure
+from lpbounds.structure.facts import Facts
 from tests.judging import exact_or_none
 from tests.random_nets import random_marked_graph, random_net
 

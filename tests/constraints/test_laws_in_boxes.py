@@ -9,10 +9,10 @@ import pytest
 from lpbounds import NetBuilder
 from lpbounds.constraints.enabling_bounds import staircase_lines
 from lpbounds.constraints.families import relax
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
 from lpbounds.net.indexing import index_net
-from lpbounds.regions.facts import Facts
 from lpbounds.structure import Structure
+from lpbounds.structure.facts import Facts
 
 LAWS = (
     "minimum_throughput",
@@ -38,7 +38,7 @@ def join(bounds, weights, servers, inhibitor=None):
 
 def rows_about_t(net, marking):
     """How far each row about the transition is from binding, at one marking."""
-    program = relax(Facts(Structure(net)), Extent(), LAWS).program
+    program = relax(Facts(Structure(net)), Coverage(), LAWS).program
     t = net.transitions[-1]
     blocked = any(marking[p] >= weight for p, weight in t.inhibitors.items())
     busy = 0 if blocked else min(t.servers, *(marking[p] // w for p, w in t.inputs.items()))

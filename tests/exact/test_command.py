@@ -4,7 +4,7 @@ import pytest
 
 import lpbounds
 from lpbounds.cli.main import main
-from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES
+from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES
 from tests.exact.nets import queue
 
 

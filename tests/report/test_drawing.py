@@ -11,7 +11,7 @@ from lpbounds.cli.main import main
 from lpbounds.examples import catalogue, model_files
 from lpbounds.report.drawing.diagram import diagram_of
 from lpbounds.report.drawing.layout import RADIUS, lay_out
-from lpbounds.report.pictures import MARK
+from lpbounds.results.pictures import MARK
 from tests.random_nets import random_net
 
 LINE = lpbounds.example("production_line")

@@ -12,7 +12,7 @@ from lpbounds import NetBuilder
 from lpbounds.deadline import Deadline
 from lpbounds.examples import families
 from lpbounds.net.indexing import index_net
-from lpbounds.structure import Invariant, Structure, facts
+from lpbounds.structure import Invariant, Structure
 from lpbounds.structure.dead_markings import solve_state_equation
 from tests.shared_material import corpus_entries, load_entry
 from tests.structure.brute_force import ends_dead, small_net
@@ -180,7 +180,7 @@ def test_ranks_ignore_the_order_of_elements():
 
 
 def test_without_time_the_answers_are_weak(monkeypatch):
-    monkeypatch.setattr(facts, "GRACE_SECONDS", 0)
+    monkeypatch.setattr("lpbounds.structure.structure.GRACE_SECONDS", 0)
     structure = Structure(index_net(families.kanban(2)), Deadline(0))
     assert structure.semiflows == ()
     assert set(structure.upper) == {math.inf}

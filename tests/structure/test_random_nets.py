@@ -10,7 +10,7 @@ import pytest
 import lpbounds
 from lpbounds.deadline import Deadline
 from lpbounds.net.indexing import index_net
-from lpbounds.structure import Structure, facts, farkas
+from lpbounds.structure import Structure, farkas
 from lpbounds.structure.dead_markings import solve_state_equation
 from lpbounds.structure.invariants import find_semiflows
 from lpbounds.structure.kernel import combination
@@ -53,7 +53,7 @@ def check_net(seed):
 
 @pytest.mark.parametrize("first", [0, 200])
 def test_facts_hold_in_every_reachable_marking(first, monkeypatch):
-    monkeypatch.setattr(facts, "GRACE_SECONDS", 0)
+    monkeypatch.setattr("lpbounds.structure.structure.GRACE_SECONDS", 0)
     met = Counter()
     for seed in range(first, first + 200):
         met.update(kind for kind, present in check_net(seed).items() if present)

@@ -11,8 +11,8 @@ from lpbounds import NetBuilder, NotApplicableError
 from lpbounds.cli.main import main
 from lpbounds.deadline import Deadline
 from lpbounds.studies.bounder import Request
-from lpbounds.studies.design.brief import read_brief
 from lpbounds.studies.design.necessary import least_budget, refuse_if_unreachable
+from lpbounds.studies.design.requirements import read_requirements
 from tests.judging import exact_or_none
 from tests.random_nets import random_marked_graph, random_net
 
@@ -95,13 +95,13 @@ def check_necessary(net, seed):
         return False
     text = rng.choice(flows)
     try:
-        brief = read_brief(net, {text: exact[text].value * (1 - 1e-9)}, {}, (), {})
+        wanted = read_requirements(net, {text: exact[text].value * (1 - 1e-9)}, {}, (), {})
     except NotApplicableError:
         return False
-    brief.cost[:] = [rng.uniform(0.1, 10) for _ in brief.free]
-    laws, own = Request(method="operational"), float(brief.cost @ brief.current)
-    refuse_if_unreachable(brief, laws, Deadline())
-    assert least_budget(brief, laws, 10 * own, Deadline()).budget <= own, seed
+    wanted.cost[:] = [rng.uniform(0.1, 10) for _ in wanted.free]
+    laws, own = Request(method="operational"), float(wanted.cost @ wanted.current)
+    refuse_if_unreachable(wanted, laws, Deadline())
+    assert least_budget(wanted, laws, 10 * own, Deadline()).budget <= own, seed
     return True
 
 

@@ -10,7 +10,7 @@ from lpbounds.cli.main import main
 from lpbounds.deadline import Deadline
 from lpbounds.net.indexing import index_net
 from lpbounds.structure import Structure
-from lpbounds.studies.sweep.dispatch import Budget
+from lpbounds.studies.sweep.dispatch import TimeShares
 from lpbounds.studies.sweep.grid import net_at
 from tests.judging import exact_or_none, wrong_bounds
 from tests.random_nets import random_net
@@ -139,8 +139,8 @@ def test_bad_input_is_named(capsys, words, cause):
 
 
 def test_the_total_is_shared_among_the_points_that_remain():
-    assert Budget(Deadline(1000), math.inf).seconds(10, 2) == pytest.approx(200, rel=0.01)
-    assert Budget(Deadline(1000), 3).seconds(10, 2) == 3
+    assert TimeShares(Deadline(1000), math.inf).seconds(10, 2) == pytest.approx(200, rel=0.01)
+    assert TimeShares(Deadline(1000), 3).seconds(10, 2) == 3
 
 
 def test_points_that_the_time_does_not_reach_are_left_for_a_second_run(line, tmp_path):

@@ -7,8 +7,8 @@ from lpbounds.bounds.ledger import LOWER, UPPER
 from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import OutOfTime
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import MeanTokens, Throughput
-from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _TINY_CHAIN = 3000
@@ -43,7 +43,7 @@ def plan(session: Session, scheduler: Scheduler) -> Task:
     # Where whole semiflows make costly regions, lumps give a first answer much sooner.
     coarse = Selector(session.facts, coarse=True)
     costly = effort(seeds) > EFFORT_PER_SECOND * min(deadline.remaining / 8, 5)
-    if costly and coarse.units.differ_from(selector.units):
+    if costly and coarse.groups.differ_from(selector.groups):
         _add_regions(
             session, scheduler, coarse, region_bounds.first_regions(session, coarse, deadline)
         )

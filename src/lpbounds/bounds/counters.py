@@ -12,13 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from lpbounds.arrays import Floats, floats, ints
-from lpbounds.regions.facts import Facts, Link
-from lpbounds.regions.linear_systems import factorised
+from lpbounds.markov.linear_systems import factorised
+from lpbounds.structure.facts import Facts, Link
 
 _WIDEST_RATIO = 10**9
 
 
-class Counters:
+class LinkedGroup:
     """The transitions that links connect to `start`, and the links whose weights are consistent."""
 
     def __init__(self, facts: Facts, start: int, at_transition: dict[int, list[int]]) -> None:
@@ -86,7 +86,7 @@ class Counters:
         return np.zeros(size) if solve is None else solve(difference.T @ wanted)
 
 
-def linked_groups(facts: Facts) -> list[Counters]:
+def linked_groups(facts: Facts) -> list[LinkedGroup]:
     at_transition: dict[int, list[int]] = defaultdict(list)
     for p, link in facts.links.items():
         at_transition[link.producer].append(p)
@@ -94,6 +94,6 @@ def linked_groups(facts: Facts) -> list[Counters]:
     groups, seen = [], set[int]()
     for t in list(at_transition):
         if t not in seen:
-            groups.append(Counters(facts, t, at_transition))
+            groups.append(LinkedGroup(facts, t, at_transition))
             seen.update(groups[-1].transitions)
     return groups

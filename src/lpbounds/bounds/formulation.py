@@ -13,7 +13,7 @@ from lpbounds.bounds.options import Names, as_one_program, check_budget, check_o
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import solver_for, tighten
 from lpbounds.constraints.families import Relaxation
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.files import write_whole
@@ -59,7 +59,9 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
         atlas = Atlas(session.facts, deque(levels, maxlen=1)[0])
     session.time_passes = bool(np.isfinite(session.facts.throughput_limit).all())
     return session.relax(
-        Extent(session.pairs, atlas, session.averages), session.options.families(method), lean=lean
+        Coverage(session.pairs, atlas, session.averages),
+        session.options.families(method),
+        lean=lean,
     )
 
 
@@ -72,7 +74,7 @@ class Formulation(Tabular):
     @property
     def regions(self) -> dict[str, list[str]]:
         """The places of each region, in the order in which the names of its states list them."""
-        atlas = self._relaxation.variables.extent.atlas
+        atlas = self._relaxation.variables.coverage.atlas
         return {f"R{r + 1}": atlas.describe(r) for r in range(len(atlas.chains))} if atlas else {}
 
     def to_pyomo(self, objective: str | None = None, sense: str = "max") -> Any:

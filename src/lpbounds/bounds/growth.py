@@ -17,9 +17,9 @@ import numpy as np
 from scipy import sparse
 
 from lpbounds.arrays import Floats, floats
-from lpbounds.bounds.counters import Counters
+from lpbounds.bounds.counters import LinkedGroup
 from lpbounds.deadline import Deadline
-from lpbounds.regions.linear_systems import factorised
+from lpbounds.markov.linear_systems import factorised
 
 _NODA_STEPS = 12
 _MOST_SERVERS = 64
@@ -37,7 +37,7 @@ class Growth(NamedTuple):
     tilt: float
 
 
-def growth_bound(counters: Counters, deadline: Deadline) -> Growth | None:
+def growth_bound(counters: LinkedGroup, deadline: Deadline) -> Growth | None:
     """The best bound over the tilt a, and over how many of each transition's servers count."""
     best = None
     most_busy = min(counters.facts.most_busy[counters.transitions].max(), _MOST_SERVERS)
@@ -51,7 +51,7 @@ def growth_bound(counters: Counters, deadline: Deadline) -> Growth | None:
 
 
 class _System:
-    def __init__(self, counters: Counters, servers: int) -> None:
+    def __init__(self, counters: LinkedGroup, servers: int) -> None:
         facts = counters.facts
         blockers = {
             t: _blockers(counters, t, servers) or _blockers(counters, t, 1)
@@ -129,7 +129,7 @@ def _verified(coupling: sparse.csr_array, pace: Floats, vector: Floats) -> float
     return float(np.min(pace * (1 - (coupling @ vector) / vector * (1 + 1e-11) - 1e-15)))
 
 
-def _blockers(counters: Counters, t: int, servers: int) -> list[list[Blocker]]:
+def _blockers(counters: LinkedGroup, t: int, servers: int) -> list[list[Blocker]]:
     """What can hold up each of the first servers of t. Empty if not all causes are links."""
     facts, transition = counters.facts, counters.facts.net.transitions[t]
     steady = transition.immediate or (transition.exponential and facts.rate_low[t] > 0)

@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import Generator, Sequence
 
-from lpbounds.bounds.counters import Counters
+from lpbounds.bounds.counters import LinkedGroup
 from lpbounds.bounds.growth import growth_bound
 from lpbounds.bounds.ledger import LOWER, Goal
 from lpbounds.bounds.scheduler import Task
 from lpbounds.bounds.session import Session
-from lpbounds.bounds.tilted import TiltedRegions, Trial
+from lpbounds.bounds.tilted import TiltedRegions, TiltedTrial
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Linear, Throughput
-from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _NEWTON_STEPS = 5
@@ -22,7 +22,7 @@ _GROWTH = 12.0
 _MOST_EFFORT = 7.5e5
 
 
-def plain_growth(session: Session, counters: Counters) -> float | None:
+def plain_growth(session: Session, counters: LinkedGroup) -> float | None:
     """Offer the plain bound, and return the tilt that gave it."""
     found = (
         growth_bound(counters, session.deadline.share(0.5)) if session.allows("growth") else None
@@ -35,7 +35,7 @@ def plain_growth(session: Session, counters: Counters) -> float | None:
 def tilted_growth(
     session: Session,
     selector: Selector,
-    counters: Counters,
+    counters: LinkedGroup,
     chains: Sequence[LocalChain],
     plain_tilt: float | None,
 ) -> Task:
@@ -80,7 +80,7 @@ def tilted_growth(
         chains, speed, tilt = wider, best.speed * 1.01, tilt / 1.15
 
 
-def _first_tilt(counters: Counters, plain_tilt: float | None) -> float:
+def _first_tilt(counters: LinkedGroup, plain_tilt: float | None) -> float:
     """A fit to lines, trees and grids: the more places can block a transition, the more tilt."""
     if plain_tilt is None:
         return 0.4
@@ -89,10 +89,10 @@ def _first_tilt(counters: Counters, plain_tilt: float | None) -> float:
 
 
 def _newton(
-    session: Session, counters: Counters, regions: TiltedRegions, tilt: float, speed: float
-) -> Generator[bool | None, None, tuple[Trial, float]]:
+    session: Session, counters: LinkedGroup, regions: TiltedRegions, tilt: float, speed: float
+) -> Generator[bool | None, None, tuple[TiltedTrial, float]]:
     """Approach the bound for one tilt. Returns the best trial, and the seconds that one takes."""
-    trials: list[Trial] = []
+    trials: list[TiltedTrial] = []
     seconds, too_fast = 0.0, math.inf
     for _ in range(_NEWTON_STEPS):
         session.deadline.check()
@@ -113,7 +113,7 @@ def _newton(
 
 
 def _offer(
-    session: Session, counters: Counters, transitions: list[int], speed: float, method: str
+    session: Session, counters: LinkedGroup, transitions: list[int], speed: float, method: str
 ) -> bool:
     # Tied throughputs move together, so one of each class is enough.
     members = {session.facts.ties[t][0]: t for t in transitions}.values()

@@ -18,8 +18,8 @@ from lpbounds.bounds.floors import STRUCTURE, Floor, round_down, total
 from lpbounds.bounds.ties import Ties
 from lpbounds.net.folding import exact
 from lpbounds.net.measures import Atom, Linear, Measure, Throughput
-from lpbounds.regions.facts import Facts
 from lpbounds.results import Interval
+from lpbounds.structure.facts import Facts
 
 LOWER, UPPER = 1, -1
 _QUICK_SECONDS = 0.005

@@ -7,7 +7,7 @@ from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import ALL_PAIRS, Session
 from lpbounds.bounds.tightening import tighten
 from lpbounds.constraints.families import SUBNET_FAMILIES, relax
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.measures import Linear, Throughput
@@ -24,7 +24,7 @@ def add_program(
     session: Session, scheduler: Scheduler, method: str, families: list[str], deadline: Deadline
 ) -> None:
     """One program for both sides, each of which gets a solver and a thread of its own."""
-    relaxation = session.relax(Extent(session.pairs, averages=session.averages), families)
+    relaxation = session.relax(Coverage(session.pairs, averages=session.averages), families)
 
     def solve(sign: int) -> Task:
         goals = [Goal(subject, sign) for subject in session.ledger.open_subjects()]
@@ -37,7 +37,7 @@ def add_program(
 
 def quick_throughputs(session: Session, deadline: Deadline) -> Task:
     """The throughputs by the laws that need no moment variables."""
-    relaxation = session.relax(Extent(), session.options.families("operational"))
+    relaxation = session.relax(Coverage(), session.options.families("operational"))
     atoms = [atom for atom in session.ledger.open_atoms() if isinstance(atom, Throughput)]
     goals = [Goal(Linear.of(atom), sign) for atom in atoms for sign in (UPPER, LOWER)]
     for attempt in tighten(session, relaxation, goals, "operational", deadline):
@@ -51,7 +51,7 @@ def _limit_immediates(session: Session, deadline: Deadline) -> None:
     if not unlimited.size:
         session.time_passes = True
         return
-    relaxation = session.relax(Extent(), session.options.families("operational"))
+    relaxation = session.relax(Coverage(), session.options.families("operational"))
     solver = Solver(relaxation.program)
     try:
         solver.derive_limits(deadline)
@@ -69,7 +69,7 @@ def prove_stable(session: Session, deadline: Deadline) -> None:
     if facts.settled.all() or not facts.markovian or len(facts.upper) * len(facts.live) > ALL_PAIRS:
         return
     families = moment_families(session)
-    program = relax(facts, Extent(ALL_PAIRS, averages=session.averages), families).program
+    program = relax(facts, Coverage(ALL_PAIRS, averages=session.averages), families).program
     solver = Solver(program)
     try:
         solver.derive_limits(deadline)

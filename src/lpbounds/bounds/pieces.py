@@ -10,11 +10,11 @@ from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import tighten
 from lpbounds.constraints.families import Relaxation
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
 from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.selection import Selector, effort
 
 _PIECE = 22
@@ -90,8 +90,8 @@ def piece_program(session: Session, chains: Sequence[LocalChain]) -> Relaxation:
     atoms: list[Atom] = [Throughput(t) for chain in chains for t in chain.local.transitions]
     atoms += [MeanTokens(p) for chain in chains for p in chain.region.places]
     known = {atom: session.ledger.interval(Linear.of(atom)) for atom in dict.fromkeys(atoms)}
-    extent = Extent(0, Atlas(session.facts, chains), session.averages, known)
-    return session.relax(extent, region_families(session))
+    coverage = Coverage(0, Atlas(session.facts, chains), session.averages, known)
+    return session.relax(coverage, region_families(session))
 
 
 def add_all(

@@ -13,13 +13,13 @@ from lpbounds.bounds.scheduler import Task
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import Attempt, tighten
 from lpbounds.constraints.families import Relaxation, own_families
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LimitError, listing
+from lpbounds.markov.local_chain import LocalChain
+from lpbounds.markov.local_net import Region
 from lpbounds.net.measures import Linear
 from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.local_net import Region
 from lpbounds.regions.selection import DETAIL, Selector, effort
 
 SEED_STATES = 1400
@@ -87,7 +87,7 @@ def region_families(session: Session) -> list[str]:
 
 
 def whole_program(session: Session, chains: Sequence[LocalChain], *, moments: bool) -> Relaxation:
-    extent = Extent(
+    coverage = Coverage(
         session.pairs if moments else 0,
         Atlas(session.facts, chains),
         session.averages,
@@ -97,7 +97,7 @@ def whole_program(session: Session, chains: Sequence[LocalChain], *, moments: bo
     if is_large(chains) and not moments:
         # The regions imply most of these, and so many repeats stall the interior-point method.
         shared = []
-    return session.relax(extent, {*shared, *region_families(session)})
+    return session.relax(coverage, {*shared, *region_families(session)})
 
 
 def refine_whole(

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 from lpbounds.bounds.ledger import Ledger
 from lpbounds.bounds.options import Options
 from lpbounds.constraints.families import Relaxation, relax
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.net.measures import Mean, atoms_of
 from lpbounds.net.problem import Problem
-from lpbounds.regions.facts import Facts
 from lpbounds.results import Bounds
 from lpbounds.structure import Structure
+from lpbounds.structure.facts import Facts
 
 if TYPE_CHECKING:
     from lpbounds.lp.solver import InfeasibleError
@@ -73,10 +73,12 @@ class Session:
     def allows(self, technique: str) -> bool:
         return technique not in self.options.without
 
-    def relax(self, extent: Extent, families: Collection[str], *, lean: bool = True) -> Relaxation:
+    def relax(
+        self, coverage: Coverage, families: Collection[str], *, lean: bool = True
+    ) -> Relaxation:
         # With a family switched off, the rows that a lean program omits may no longer be implied.
         lean = lean and self.options.without.isdisjoint(_IMPLYING)
-        relaxation = relax(self.facts, replace(extent, lean=lean), families)
+        relaxation = relax(self.facts, replace(coverage, lean=lean), families)
         self.left_out.update(relaxation.left_out)
         return relaxation
 

@@ -9,8 +9,8 @@ from lpbounds.bounds.scheduler import Scheduler, Task
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.tightening import tighten
 from lpbounds.constraints.families import Relaxation
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Linear
-from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.selection import Selector, effort
 
 # A level of regions is skipped if the next one is this cheap.

@@ -6,7 +6,7 @@ from functools import cached_property
 from lpbounds.constraints.variables import reward_span
 from lpbounds.net.expression import Number
 from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
-from lpbounds.regions.facts import Facts
+from lpbounds.structure.facts import Facts
 
 _MOST_TERMS = 4
 

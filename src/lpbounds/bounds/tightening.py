@@ -38,7 +38,7 @@ def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Sol
         from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
 
         program = from_pyomo(to_pyomo(program, session.problem.net.name), program)
-    if relaxation.variables.extent.atlas is None:
+    if relaxation.variables.coverage.atlas is None:
         rows, interior = _MOMENT_SIMPLEX_ROWS, Algorithm.PRESOLVED_INTERIOR
     else:
         rows, interior = _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1), Algorithm.INTERIOR

@@ -17,15 +17,15 @@ from typing import NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, floats, sums, times
-from lpbounds.bounds.counters import Counters
+from lpbounds.bounds.counters import LinkedGroup
 from lpbounds.constraints.region_layer import Layer
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Forms
 from lpbounds.lp.highs import Algorithm
 from lpbounds.lp.program import Columns, Program
 from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.local_chain import LocalChain
 
 # The total of the shares, which keeps those at the bottleneck near 1.
 _MASS = 64.0
@@ -33,7 +33,7 @@ _LARGEST_EXPONENT = 30
 _SIMPLEX_ROWS = 1200
 
 
-class Trial(NamedTuple):
+class TiltedTrial(NamedTuple):
     """`speed` is proved. `estimate` is where the bound of these regions seems to lie.
 
     `weight` says how much each region matters to it.
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
 
 
 class TiltedRegions:
-    def __init__(self, counters: Counters, chains: Sequence[LocalChain]) -> None:
+    def __init__(self, counters: LinkedGroup, chains: Sequence[LocalChain]) -> None:
         self._counters = counters
         progress = [(chain, _progress(counters, chain)) for chain in chains]
         self.chains = [chain for chain, leads in progress if leads]
@@ -63,11 +63,11 @@ class TiltedRegions:
             map(len, self._leads), default=0
         )
 
-    def attempt(self, tilt: float, speed: float, deadline: Deadline) -> Trial:
+    def attempt(self, tilt: float, speed: float, deadline: Deadline) -> TiltedTrial:
         """Try to prove `speed`. The duals prove some speed near it whether or not that succeeds."""
         a, facts = self._atlas, self._counters.facts
         if not self.chains or tilt * np.abs(self._member_lead).max(initial=0) > _LARGEST_EXPONENT:
-            return Trial(0.0, 0.0, np.ones(len(self.chains)))
+            return TiltedTrial(0.0, 0.0, np.ones(len(self.chains)))
         decay, columns = tilt * speed, Columns()
         fastest = np.where(facts.exponential, times(facts.rate_high, facts.most_busy), np.inf)
         layer = Layer(columns, a, fastest, _MASS)
@@ -96,14 +96,14 @@ class TiltedRegions:
         try:
             certificate = solver.minimise(shortfall - unit, deadline)
         except InfeasibleError:
-            return Trial(0.0, 0.0, np.ones(len(self.chains)))
+            return TiltedTrial(0.0, 0.0, np.ones(len(self.chains)))
         value = program.first_block_duals("tilted_balance", certificate.duals)
         proved = decay + _extra_decay(certificate.bound, layer.share, certificate.reduced, value)
         point = np.zeros(program.width) if certificate.point is None else certificate.point
         weight = sums(a.region, np.abs(value * layer.share.at(point)), len(self.chains))
         slope = float(weight.sum())
         estimate = decay + float((shortfall - unit).at(point)[0]) / slope if slope > 0 else 0.0
-        return Trial(max(proved, 0) / tilt * (1 - 1e-12), estimate / tilt, weight)
+        return TiltedTrial(max(proved, 0) / tilt * (1 - 1e-12), estimate / tilt, weight)
 
     def _overlap_leads(self) -> tuple[Floats, Floats]:
         """For each member of an overlap, the lead of a transition that both regions follow."""
@@ -138,7 +138,7 @@ def _extra_decay(bound: float, share: Forms, reduced: Floats, value: Floats) -> 
     return extra - 1e-12 * abs(extra)
 
 
-def _progress(counters: Counters, chain: LocalChain) -> dict[int, Floats]:
+def _progress(counters: LinkedGroup, chain: LocalChain) -> dict[int, Floats]:
     """In each local state, how far each transition that links connect is ahead of their mean."""
     column, states = chain.local.column, chain.graph.states
     at_transition: dict[int, list[int]] = defaultdict(list)

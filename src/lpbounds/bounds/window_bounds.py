@@ -10,10 +10,10 @@ from lpbounds.bounds.ledger import Goal
 from lpbounds.bounds.scheduler import Task
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline, OutOfTime
+from lpbounds.markov.local_chain import LocalChain
+from lpbounds.markov.local_net import LocalNet, Region
 from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Linear, MeanTokens, Throughput, atoms_of, reward_of
-from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.local_net import LocalNet, Region
 from lpbounds.regions.selection import Selector
 from lpbounds.regions.windows import widened
 
@@ -33,7 +33,7 @@ def close_by_chain(
     if (
         not facts.markovian
         or not session.allows("chain")
-        or selector.units.rough_size > 1e3 * most_states
+        or selector.groups.rough_size > 1e3 * most_states
     ):
         return False
     try:
@@ -42,7 +42,7 @@ def close_by_chain(
         )
         if chain is None:
             return False
-        from lpbounds.regions.whole_chain import WholeChain, is_determined
+        from lpbounds.markov.whole_chain import WholeChain, is_determined
 
         if not is_determined(chain):
             return False
@@ -71,7 +71,7 @@ def search_windows(
     share: float,
 ) -> Task:
     """Grow the most promising windows for one side of one atom, with `share` of the time."""
-    from lpbounds.regions.poisson import is_window
+    from lpbounds.markov.poisson import is_window
 
     deadline, ledger, rate = session.deadline, session.ledger, session.facts.rate_high
     level: Iterable[LocalChain] = sorted(
@@ -115,7 +115,7 @@ def _bounded(
     session: Session, level: Iterable[LocalChain], leader: Atom, sign: int, budget: float
 ) -> Iterator[_Window]:
     """Offer the bound of each window, at least two of them, until the budget of states is spent."""
-    from lpbounds.regions.poisson import greatest_average
+    from lpbounds.markov.poisson import greatest_average
 
     for count, chain in enumerate(level, 1):
         atom = _member_in(session, chain, leader)

@@ -5,7 +5,7 @@ import argparse
 import lpbounds
 from lpbounds.cli import bounding, common
 from lpbounds.files import ending_of
-from lpbounds.report import pictures
+from lpbounds.results import pictures
 
 _SECONDS_TO_PLOT = 1.0
 

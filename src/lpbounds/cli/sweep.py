@@ -7,7 +7,7 @@ from lpbounds.cli import bounding, common
 from lpbounds.cli.main import INTERRUPTED
 from lpbounds.errors import InputError, NotApplicableError
 from lpbounds.files import ending_of
-from lpbounds.report import pictures
+from lpbounds.results import pictures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from lpbounds.arrays import ints, matches, sums
 from lpbounds.constraints.variables import LeftOut, Variables
 from lpbounds.lp.forms import Forms, Rows
-from lpbounds.regions.facts import Facts
+from lpbounds.structure.facts import Facts
 
 # Each transition is compared with at most this many others that share a place with it.
 _MOST_RIVALS = 30
@@ -27,7 +27,7 @@ def liveness(v: Variables) -> Iterator[Rows | LeftOut]:
         )
         return
     yield (v.enabled.total() >= 1).named("net")
-    if v.extent.pairs:
+    if v.coverage.pairs:
         m, count = v.moments, v.tokens.size
         complete = sums(m.p, f.timed[m.t], count) == f.timed.sum()
         yield (
@@ -43,7 +43,7 @@ def conflicting_transitions(v: Variables) -> Iterator[Rows]:
     t, u = ints(t for t, _ in pairs), ints(u for _, u in pairs)
     names = f.transition_names
     yield (v.enabled[t] >= v.enabled[u]).named(names[t], names[u])
-    if v.extent.pairs:
+    if v.coverage.pairs:
         m = v.moments
         pair, of_u = matches(u, m.t)
         of_t = m.find(m.p[of_u], t[pair])

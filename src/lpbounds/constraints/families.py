@@ -15,10 +15,10 @@ from lpbounds.constraints import (
     subnets,
     weighted_regions,
 )
-from lpbounds.constraints.variables import Extent, LeftOut, Variables
+from lpbounds.constraints.variables import Coverage, LeftOut, Variables
 from lpbounds.lp.forms import Rows
 from lpbounds.lp.program import Program
-from lpbounds.regions.facts import Facts
+from lpbounds.structure.facts import Facts
 
 Family = Callable[[Variables], Iterable[Rows | LeftOut]]
 
@@ -85,8 +85,8 @@ class Relaxation:
     left_out: dict[str, str]
 
 
-def relax(facts: Facts, extent: Extent, families: Collection[str]) -> Relaxation:
-    variables = Variables(facts, extent)
+def relax(facts: Facts, coverage: Coverage, families: Collection[str]) -> Relaxation:
+    variables = Variables(facts, coverage)
     blocks: dict[str, list[Rows]] = {}
     left_out = {}
     # Rows that do not apply may have infinite limits in them; `Program` checks those it keeps.

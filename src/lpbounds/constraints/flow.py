@@ -86,8 +86,8 @@ def little_law(v: Variables) -> Iterator[Rows]:
 
 def known_bounds(v: Variables) -> Iterator[Rows]:
     """Intervals that another method has proved, so that they narrow the other measures too."""
-    atoms = list(v.extent.known)
-    lower, upper = np.array(list(v.extent.known.values())).reshape(-1, 2).T
+    atoms = list(v.coverage.known)
+    lower, upper = np.array(list(v.coverage.known.values())).reshape(-1, 2).T
     forms, numbers = v.of_atoms(atoms), [str(k + 1) for k in range(len(atoms))]
     yield (forms >= lower).where(np.isfinite(lower) & (lower != 0)).named(numbers, "min")
     yield (forms <= upper).where(np.isfinite(upper)).named(numbers, "max")

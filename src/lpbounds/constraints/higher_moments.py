@@ -4,7 +4,7 @@ Every row here is a row of the first order multiplied by a monomial of the marki
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import reduce
 from itertools import combinations_with_replacement
 
@@ -15,7 +15,7 @@ from lpbounds.constraints.variables import LeftOut, Variables
 from lpbounds.lp.forms import AT_LEAST, EQUAL, Forms, Rows
 from lpbounds.net.indexed import Branch
 from lpbounds.net.polynomial import Monomial, Polynomial, add, degree, multiply, polynomial
-from lpbounds.regions.facts import Facts
+from lpbounds.structure.facts import Facts
 
 _MOST_VARIABLES = 800
 _CHORDS = 8
@@ -29,7 +29,7 @@ Term = tuple[Event, Polynomial, float]
 def higher_moments(v: Variables) -> Iterator[Rows | LeftOut]:
     """Monomials up to one degree above the measure's have no drift, and keep their signs."""
     f = v.facts
-    rewards = {k: polynomial(atom.reward) for k, atom in enumerate(v.extent.averages)}
+    rewards = {k: polynomial(atom.reward) for k, atom in enumerate(v.coverage.averages)}
     wanted = {k: poly for k, poly in rewards.items() if poly is not None and degree(poly) > 1}
     if not wanted:
         return
@@ -137,7 +137,7 @@ def _after(monomial: Monomial, branch: Branch) -> Polynomial:
 
 def _supports(
     table: _MomentTable,
-) -> Iterator[tuple[list[tuple[Event, float]], dict[int, tuple[float, float]]]]:
+) -> Iterator[tuple[list[tuple[Event, float]], Mapping[int, tuple[float, float]]]]:
     """Each set of markings that has moments, as a signed sum of events, with its own limits."""
     f = table.facts
     for event in table.events:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, distinct, matches, positions, times
 from lpbounds.lp.forms import Forms
-from lpbounds.regions.facts import Facts, entries_of
+from lpbounds.structure.facts import Facts, entries_of
 
 if TYPE_CHECKING:
     from lpbounds.constraints.variables import Variables
@@ -37,7 +37,7 @@ class Moments:
     def __init__(self, variables: "Variables") -> None:
         facts, columns = variables.facts, variables.columns
         self._count = len(facts.live)
-        self._keys = _pairs_in_range(facts, variables.extent.pairs)
+        self._keys = _pairs_in_range(facts, variables.coverage.pairs)
         self.p, self.t = p, t = np.divmod(self._keys, self._count)
         self.names: tuple[Any, Any] = (facts.place_names[p], facts.transition_names[t])
         self.least: Floats = facts.lower[p]
@@ -46,7 +46,7 @@ class Moments:
         self.least[at], self.most[at] = facts.thresholds.least, facts.thresholds.most
         leader, slope, offset = facts.twin_table
         places = np.arange(len(leader))
-        self.leading: Mask = (leader == places) | (not variables.extent.lean)
+        self.leading: Mask = (leader == places) | (not variables.coverage.lean)
         stand_in = self.find(leader.astype(int)[p], t)
         self.own: Mask = self.leading[p] | (stand_in < 0)
 

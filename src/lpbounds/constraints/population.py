@@ -8,8 +8,8 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, Mask, floats, matches, sums
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Forms, Rows
-from lpbounds.regions.facts import entries_of
 from lpbounds.structure import Invariant
+from lpbounds.structure.facts import entries_of
 
 
 def place_bounds(v: Variables) -> Iterator[Rows]:
@@ -17,7 +17,7 @@ def place_bounds(v: Variables) -> Iterator[Rows]:
     f = v.facts
     yield (v.tokens >= f.lower).where(f.lower > 0).named(f.place_names, "min")
     yield (v.tokens <= f.upper).where(np.isfinite(f.upper)).named(f.place_names, "max")
-    if not v.extent.pairs:
+    if not v.coverage.pairs:
         return
     m = v.moments
     lower, upper = f.lower[m.p], f.upper[m.p]
@@ -40,7 +40,7 @@ def cycle_population(v: Variables) -> Iterator[Rows]:
     flows = v.facts.structure.flows
     total = floats(flow.total for flow in flows)
     yield _weighted_tokens(v, flows).equals(total).named(v.facts.invariant_names(flows))
-    if v.extent.pairs:
+    if v.coverage.pairs:
         sets = _SetsByTransition.of(v, flows)
         # A lean program has already put in what a flow of two places says.
         useful = (sets.members > 2) | (sets.members_among(v.moments.own) == sets.members)
@@ -64,7 +64,7 @@ def reachable_marking(v: Variables) -> Iterator[Rows]:
 
 def set_bounds(v: Variables) -> Iterator[Rows]:
     """A set of places keeps to its bound in each view, and while t is disabled (Liu 15, 16)."""
-    if not v.extent.pairs:
+    if not v.coverage.pairs:
         return
     structure, m = v.facts.structure, v.moments
     sets = _SetsByTransition.of(v, (*structure.sub_invariants, *structure.semiflows))
@@ -86,7 +86,7 @@ def sample_path(v: Variables) -> Iterator[Rows]:
     """
     f = v.facts
     yield (v.enabled <= 1).where(f.timed).named(f.transition_names)
-    if not v.extent.pairs:
+    if not v.coverage.pairs:
         return
     m = v.moments
     needs, limits = m.least > f.lower[m.p], m.most < f.upper[m.p]

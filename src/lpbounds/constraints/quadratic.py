@@ -12,7 +12,7 @@ from lpbounds.constraints.variables import LeftOut, Variables
 from lpbounds.errors import listing
 from lpbounds.lp.forms import Forms, Rows
 from lpbounds.net.polynomial import degree, polynomial
-from lpbounds.regions.facts import Facts, entries_of
+from lpbounds.structure.facts import Facts, entries_of
 
 _TANGENTS = 12
 

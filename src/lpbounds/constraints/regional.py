@@ -60,7 +60,7 @@ def region_link(v: Variables) -> Iterator[Rows]:
     yield from _transition_links(v)
     yield from _token_links(v)
     yield from _average_links(v)
-    if v.extent.pairs:
+    if v.coverage.pairs:
         yield from _moment_links(v)
 
 
@@ -108,7 +108,7 @@ def _token_links(v: Variables) -> Iterator[Rows]:
 
 def _average_links(v: Variables) -> Iterator[Rows]:
     a = v.regions.atlas
-    for k, atom in enumerate(v.extent.averages):
+    for k, atom in enumerate(v.coverage.averages):
         read = places_read(atom.reward)
         for r, chain in enumerate(a.chains):
             if read.isdisjoint(chain.region.places):

@@ -9,12 +9,12 @@ from lpbounds.arrays import floats, ints
 from lpbounds.constraints.variables import Variables
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Rows
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Linear, Throughput
-from lpbounds.regions.facts import Facts
-from lpbounds.regions.local_chain import LocalChain
 from lpbounds.regions.selection import Selector
 from lpbounds.regions.windows import widened
 from lpbounds.structure import Invariant
+from lpbounds.structure.facts import Facts
 from lpbounds.structure.state_machines import state_machine_bounds
 
 _SUBNET_STATES = 256
@@ -43,7 +43,7 @@ def marked_graph_subnet(v: Variables) -> Iterator[Rows]:
     cycles = [s.weights for s in f.structure.semiflows if _is_marked_graph(f, s.weights)]
     cycles.sort(key=lambda places: -np.mean(1 / f.rate_high[f.transitions_touching(places)]))
     found = (
-        selector.explorer.chain(selector.units.region(c), _SUBNET_STATES, never) for c in cycles
+        selector.explorer.chain(selector.groups.region(c), _SUBNET_STATES, never) for c in cycles
     )
     beam = list(filter(None, islice(found, _BEAM)))
     bounded: list[tuple[float, LocalChain]] = []
@@ -69,7 +69,7 @@ def marked_graph_subnet(v: Variables) -> Iterator[Rows]:
 
 
 def _speed(chain: LocalChain) -> float:
-    from lpbounds.regions.poisson import greatest_average
+    from lpbounds.markov.poisson import greatest_average
 
     return greatest_average(chain, Linear.of(Throughput(chain.local.transitions[0])), Deadline())
 

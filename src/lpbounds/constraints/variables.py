@@ -27,7 +27,7 @@ from lpbounds.lp.program import Columns
 from lpbounds.net.evaluation import enclose
 from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Throughput
 from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.facts import Facts
+from lpbounds.structure.facts import Facts
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class LeftOut:
 
 
 @dataclass(frozen=True)
-class Extent:
+class Coverage:
     """How much a program covers.
 
     `pairs` caps the (place, transition) pairs that get moment variables; with 0 there are none.
@@ -54,8 +54,8 @@ class Extent:
 
 
 class Variables:
-    def __init__(self, facts: Facts, extent: Extent) -> None:
-        self.facts, self.extent = facts, extent
+    def __init__(self, facts: Facts, coverage: Coverage) -> None:
+        self.facts, self.coverage = facts, coverage
         self.columns = columns = Columns()
         transitions = facts.transition_names
         self.throughput_limit = self._throughput_limit()
@@ -74,7 +74,7 @@ class Variables:
         self.busy = self.enabled * ~several + columns.add_where(
             several, "busy", busy_limit, transitions
         )
-        self.average = self._averages(extent.averages)
+        self.average = self._averages(coverage.averages)
 
     @cached_property
     def moments(self) -> Moments:
@@ -83,8 +83,8 @@ class Variables:
     @cached_property
     def regions(self) -> Layer:
         """The time shares and fluxes of the regions' local states."""
-        assert self.extent.atlas is not None
-        return Layer(self.columns, self.extent.atlas, self.throughput_limit)
+        assert self.coverage.atlas is not None
+        return Layer(self.columns, self.coverage.atlas, self.throughput_limit)
 
     def of_atoms(self, atoms: Sequence[Atom]) -> Forms:
         return self._all[ints(map(self._position, atoms))]
@@ -108,11 +108,11 @@ class Variables:
                 return count + t
             case MeanTokens(p):
                 return 2 * count + p
-        return 2 * count + self.tokens.size + self.extent.averages.index(atom)
+        return 2 * count + self.tokens.size + self.coverage.averages.index(atom)
 
     def _throughput_limit(self) -> Floats:
         limit = self.facts.throughput_limit.copy()
-        for atom, (_, upper) in self.extent.known.items():
+        for atom, (_, upper) in self.coverage.known.items():
             if isinstance(atom, Throughput):
                 limit[atom.transition] = min(limit[atom.transition], upper)
         return self.facts.shared_through_ties(limit)

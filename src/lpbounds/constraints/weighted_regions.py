@@ -14,9 +14,9 @@ from lpbounds.constraints.region_layer import Layer
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Forms, Label, Rows
 from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.facts import Facts
 from lpbounds.regions.selection import weighting_places
 from lpbounds.structure import Invariant
+from lpbounds.structure.facts import Facts
 
 
 def region_moment(v: Variables) -> Iterator[Rows]:
@@ -26,7 +26,7 @@ def region_moment(v: Variables) -> Iterator[Rows]:
     and the P-flows.
     """
     f, a = v.facts, v.regions.atlas
-    places = weighting_places(f, [chain.region for chain in a.chains]) if v.extent.pairs else []
+    places = weighting_places(f, [chain.region for chain in a.chains]) if v.coverage.pairs else []
     layers = {
         q: Layer(v.columns, a, v.throughput_limit, f.upper[q], (f.place_names[q],)) for q in places
     }

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import Any
 
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.formats.spreadsheet import Row, best_split, decimal_mark, is_number, with_point
+from lpbounds.formats.spreadsheet import SheetRow, best_split, decimal_mark, is_number, with_point
 from lpbounds.net.expression import Name, leaves
 from lpbounds.net.model import Net, blame, by_alias, to_expression
 
@@ -46,14 +46,14 @@ def read_rate_table(text: str, net: Net) -> dict[str, dict[str, Any]]:
     return timings
 
 
-def _fit(rows: list[Row], transitions: Collection[str]) -> tuple[int, int]:
+def _fit(rows: list[SheetRow], transitions: Collection[str]) -> tuple[int, int]:
     """How much a split of the text looks like a table of these transitions."""
     table = [row for row in rows if len(row.cells) > 1]
     named = sum(any(cell in transitions for cell in row.cells) for row in table)
     return named, sum(len(_columns(row)) > 1 for row in table)
 
 
-def _columns(row: Row) -> dict[str, list[int]]:
+def _columns(row: SheetRow) -> dict[str, list[int]]:
     """The columns that the row would head."""
     found: dict[str, list[int]] = {}
     for column, cell in enumerate(row.cells):
@@ -64,8 +64,8 @@ def _columns(row: Row) -> dict[str, list[int]]:
 
 
 def _layout(
-    rows: list[Row], transitions: Collection[str], parameters: Collection[str]
-) -> tuple[dict[str, int], list[Row], int]:
+    rows: list[SheetRow], transitions: Collection[str], parameters: Collection[str]
+) -> tuple[dict[str, int], list[SheetRow], int]:
     """The columns by role, the rows of data, and the number of columns."""
     first = next((i for i, row in enumerate(rows) if _is_data(row, transitions, parameters)), None)
     if first is None:
@@ -87,7 +87,7 @@ def _layout(
     return columns, [row for row in data if row.cells != header.cells], len(header.cells)
 
 
-def _is_data(row: Row, transitions: Collection[str], parameters: Collection[str]) -> bool:
+def _is_data(row: SheetRow, transitions: Collection[str], parameters: Collection[str]) -> bool:
     """A number beside a name is data even if the name is wrong, lest a typo pass for a title."""
     cells = [cell for cell in row.cells if cell]
     if any(is_number(cell) or cell in parameters for cell in cells[1:]):
@@ -96,7 +96,7 @@ def _is_data(row: Row, transitions: Collection[str], parameters: Collection[str]
 
 
 def _timing(
-    row: Row, columns: dict[str, int], decimal: str | None, parameters: Collection[str]
+    row: SheetRow, columns: dict[str, int], decimal: str | None, parameters: Collection[str]
 ) -> dict[str, Any]:
     timing: dict[str, Any] = {}
     for role, column in columns.items():

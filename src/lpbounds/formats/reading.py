@@ -1,10 +1,8 @@
 """From a file to a net. The content decides the format, whatever the file is called."""
 
-import gc
 import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -14,6 +12,7 @@ from lpbounds.formats.native import read_native
 from lpbounds.formats.source import Source, read_source
 from lpbounds.formats.timing import with_timing
 from lpbounds.net.model import Net, Quantity, blame, notes_on_parameter
+from lpbounds.process_settings import collector_paused
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
@@ -35,7 +34,8 @@ def load(
     `rates` sets the rates of transitions, as a mapping or the path of a CSV table. Untimed
     transitions that it does not list get `default_rate`.
     """
-    with blame(_shown(path)), _collector_paused():
+    # Reading makes many objects and no garbage; searching them for cycles doubles its time.
+    with blame(_shown(path)), collector_paused:
         source = read_source(path)
         net = _read(source, page)
         timings, table_notes = _timings(rates, net)
@@ -98,15 +98,3 @@ def _shown(path: object) -> str:
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"expected the path of a file, not {type(path).__name__}.")
     return os.fsdecode(path)
-
-
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """Reading makes many objects and no garbage; searching them for cycles doubles its time."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()

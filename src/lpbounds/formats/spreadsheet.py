@@ -13,7 +13,7 @@ _DIGITS = re.compile(r"[+-]?[\d.,'\s]*\d[\d.,]*([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"\+?[1-9]\d{0,2}(?P<mark>[.,'\s])\d{3}((?P=mark)\d{3})*(?P<rest>[.,]\d+)?")
 
 
-class Row(NamedTuple):
+class SheetRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -21,7 +21,9 @@ class Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
-def best_split(text: str, fit: Callable[[list[Row]], tuple[int, int]]) -> tuple[str, list[Row]]:
+def best_split(
+    text: str, fit: Callable[[list[SheetRow]], tuple[int, int]]
+) -> tuple[str, list[SheetRow]]:
     """The separator that makes the fittest rows of the text, and those rows."""
     splits = ((separator, _rows(text, separator)) for separator in _SEPARATORS)
     return max(splits, key=lambda split: fit(split[1]))
@@ -61,7 +63,7 @@ def with_point(cell: str, decimal: str | None) -> str:
     return cell.replace(",", ".")
 
 
-def _rows(text: str, separator: str) -> list[Row]:
+def _rows(text: str, separator: str) -> list[SheetRow]:
     """The rows that hold something, without their trailing empty cells."""
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
     rows = []
@@ -71,7 +73,7 @@ def _rows(text: str, separator: str) -> list[Row]:
             while cells and not cells[-1]:
                 cells.pop()
             if cells and not cells[0].startswith("# "):
-                rows.append(Row(reader.line_num, cells))
+                rows.append(SheetRow(reader.line_num, cells))
     except csv.Error as error:
         raise InputError(f"line {reader.line_num}: {error}.") from None
     return rows

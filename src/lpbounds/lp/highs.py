@@ -20,7 +20,7 @@ _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 _DANTZIG = 0
 
 
-class Outcome(Enum):
+class Status(Enum):
     OPTIMAL = auto()
     INFEASIBLE = auto()
     UNBOUNDED = auto()
@@ -31,7 +31,7 @@ class Outcome(Enum):
 class Proposal:
     """In the units of the program. If it is infeasible, `duals` is a Farkas ray, or zero."""
 
-    outcome: Outcome
+    outcome: Status
     duals: Floats
     point: Floats | None
 
@@ -69,14 +69,14 @@ class Highs:
     def minimise(self, objective: Forms, deadline: Deadline) -> Proposal:
         program, highs = self._program, self._highs
         if not len(self._used):
-            return Proposal(Outcome.UNFINISHED, np.zeros(program.height), None)
+            return Proposal(Status.UNFINISHED, np.zeros(program.height), None)
         cost = (sums(objective.column, objective.value, program.width) * self._column_scale)[
             self._used
         ]
         unit = float(_power_of_two(np.abs(cost).max(keepdims=True))[0])
         _require(highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit))
         outcome = self._run(deadline)
-        if outcome is Outcome.INFEASIBLE:
+        if outcome is Status.INFEASIBLE:
             return Proposal(outcome, self._farkas_ray(), None)
         solution = highs.getSolution()
         duals, point = np.zeros(program.height), None
@@ -143,7 +143,7 @@ class Highs:
         _require(self._highs.addRows(program.height, self._lower, self._upper, *matrix))
         assert (self._highs.getNumRow(), self._highs.getNumNz()) == (program.height, entries)
 
-    def _run(self, deadline: Deadline) -> Outcome:
+    def _run(self, deadline: Deadline) -> Status:
         if self._interior:
             presolve = "off" if self._algorithm is Algorithm.INTERIOR else "on"
             self._set(run_crossover="off", presolve=presolve, ipm_optimality_tolerance=1e-6)
@@ -162,14 +162,14 @@ class Highs:
             simplex_strategy=_PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX,
         )
         outcome = self._attempt(deadline)
-        if outcome in (Outcome.UNFINISHED, Outcome.INFEASIBLE) and not deadline.passed:
+        if outcome in (Status.UNFINISHED, Status.INFEASIBLE) and not deadline.passed:
             # Presolve and an old basis both go wrong at times on stiff programs.
             self._highs.clearSolver()
             self._set(presolve="off", simplex_strategy=_DUAL_SIMPLEX)
             outcome = self._attempt(deadline)
         return outcome
 
-    def _attempt(self, deadline: Deadline) -> Outcome:
+    def _attempt(self, deadline: Deadline) -> Status:
         # The limit counts the time of all runs of this object.
         self._set(time_limit=self._highs.getRunTime() + deadline.remaining)
         if self._interior:
@@ -184,10 +184,10 @@ class Highs:
             self._highs.run()
         status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
         return {
-            known.kOptimal: Outcome.OPTIMAL,
-            known.kInfeasible: Outcome.INFEASIBLE,
-            known.kUnbounded: Outcome.UNBOUNDED,
-        }.get(status, Outcome.UNFINISHED)
+            known.kOptimal: Status.OPTIMAL,
+            known.kInfeasible: Status.INFEASIBLE,
+            known.kUnbounded: Status.UNBOUNDED,
+        }.get(status, Status.UNFINISHED)
 
     def _stop_when_cancelled(self, deadline: Deadline) -> None:
         def poll(kind: int, message: str, progress: Any, answer: Any, context: None) -> None:

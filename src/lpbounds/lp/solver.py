@@ -9,7 +9,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.errors import listing
 from lpbounds.lp.certificate import TERM_ROUNDINGS, Certificate, certify
 from lpbounds.lp.forms import Forms, full_name
-from lpbounds.lp.highs import Algorithm, Highs, Outcome, Proposal
+from lpbounds.lp.highs import Algorithm, Highs, Proposal, Status
 from lpbounds.lp.program import Program
 
 _REPAIR_ROUNDS = 6
@@ -98,7 +98,7 @@ class Solver:
         self, objective: Forms, deadline: Deadline, limit: Floats | None = None
     ) -> Certificate:
         proposal = self._highs.minimise(objective, deadline)
-        if proposal.outcome is Outcome.INFEASIBLE and not self._interior:
+        if proposal.outcome is Status.INFEASIBLE and not self._interior:
             proposal = self._despite_infeasibility(objective, proposal, deadline)
         certificate = self._certify(objective, proposal.duals, proposal.point, limit)
         if np.isinf(certificate.bound):
@@ -113,7 +113,7 @@ class Solver:
         if self._certify(Forms.zeros(1), verdict.duals).bound <= 0:
             self._highs.relax(slack=_SLACK)
             proposal = self._highs.minimise(objective, deadline)
-            if proposal.outcome is not Outcome.INFEASIBLE:
+            if proposal.outcome is not Status.INFEASIBLE:
                 return proposal
         program = self.program
         sizes = sums(program.row, program.magnitude * program.scale[program.column], program.height)
@@ -145,7 +145,7 @@ class Solver:
             proposal = self._highs.minimise(cheaper, deadline)
             certificate = self._certify(objective, proposal.duals, proposal.point, limit)
             fresh = np.setdiff1d(certificate.unpaid(limit), columns)
-            if proposal.outcome is not Outcome.OPTIMAL or not fresh.size:
+            if proposal.outcome is not Status.OPTIMAL or not fresh.size:
                 break
             columns = np.concatenate([columns, fresh])
         return certificate

@@ -7,7 +7,7 @@ from lpbounds.arrays import Floats, Mask
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import Certificate, certify
 from lpbounds.lp.forms import Forms
-from lpbounds.lp.highs import Outcome
+from lpbounds.lp.highs import Status
 from lpbounds.lp.program import Program
 from lpbounds.lp.solver import SHRINK, Solver
 
@@ -31,5 +31,5 @@ class SubsetSolver(Solver):
         tries = (proposal.duals, proposal.duals * SHRINK)
         certificates = (certify(self.program, objective, duals, self.limit) for duals in tries)
         certificate = max(certificates, key=lambda each: each.bound)
-        bound = certificate.bound if proposal.outcome is Outcome.OPTIMAL else -math.inf
+        bound = certificate.bound if proposal.outcome is Status.OPTIMAL else -math.inf
         return replace(certificate, bound=bound, point=proposal.point)

@@ -15,7 +15,7 @@ from lpbounds.net.expression import COMPARISONS, Call, Count, Expr, Number, Rang
 
 Values: TypeAlias = NDArray[np.float64]
 Span: TypeAlias = tuple[Values, Values]
-Box: TypeAlias = Callable[[int], tuple[ArrayLike, ArrayLike]]
+SpanOfPlace: TypeAlias = Callable[[int], tuple[ArrayLike, ArrayLike]]
 
 _RISING: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -60,7 +60,7 @@ def evaluate(expr: Expr, tokens: Callable[[int], ArrayLike]) -> Values:
     return np.asarray(float(expr))
 
 
-def enclose(expr: Expr, box: Box) -> Span:
+def enclose(expr: Expr, box: SpanOfPlace) -> Span:
     """Limits of the value while each place p stays within `box(p)`; they may be infinite.
 
     Rounding is monotone, so plain interval arithmetic encloses the value that `evaluate` gives,
@@ -82,7 +82,7 @@ def _apply(operator: str, operands: list[Values]) -> Values:
     return np.asarray(value, dtype=float)
 
 
-def _enclose(expr: Expr, box: Box) -> tuple[Span, Any]:
+def _enclose(expr: Expr, box: SpanOfPlace) -> tuple[Span, Any]:
     """The limits, and where the value may be undefined, as 0 / 0 is."""
     if isinstance(expr, Count):
         least, most = box(expr.place)

@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any, Literal, TypeAlias, TypeVar
 
+from lpbounds.displays import display
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import Call, Expr, Name, Range, Tokens
 from lpbounds.net.parser import parse
@@ -142,14 +143,10 @@ class Net:
         )
 
     def _repr_svg_(self) -> str | None:
-        from lpbounds.report.notebook import net_svg
-
-        return net_svg(self)
+        return display("net_svg", self)
 
     def _repr_html_(self) -> str | None:
-        from lpbounds.report.notebook import net_html
-
-        return net_html(self)
+        return display("net_html", self)
 
 
 def require_net(net: object) -> None:

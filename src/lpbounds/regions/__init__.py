@@ -1,1 +1,1 @@
-"""Facts in array form, and the local chains of small sets of places."""
+"""Choosing regions, and laying their local chains side by side for a linear program."""

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, ints, positions, runs, sums
-from lpbounds.regions.facts import Facts
-from lpbounds.regions.local_chain import LocalChain
+from lpbounds.markov.local_chain import LocalChain
+from lpbounds.structure.facts import Facts
 
 # The regions around a place that more share than this are linked in a chain, not pair by pair.
 _CROWD = 24

@@ -8,11 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from lpbounds.deadline import Deadline
+from lpbounds.markov.local_chain import Explorer, LocalChain
+from lpbounds.markov.local_net import LocalNet, Region
 from lpbounds.net.expression import Expr, Number, leaves, places_read
-from lpbounds.regions.facts import Facts
-from lpbounds.regions.local_chain import Explorer, LocalChain
-from lpbounds.regions.local_net import LocalNet, Region
-from lpbounds.regions.units import Units
+from lpbounds.regions.place_groups import PlaceGroups
+from lpbounds.structure.facts import Facts
 
 _FIRST_CEILING = 1
 _MOST_LAYERS = 40
@@ -47,7 +47,7 @@ def _effort(chain: LocalChain) -> float:
 
 class Selector:
     def __init__(self, facts: Facts, *, coarse: bool = False) -> None:
-        self.facts, self.units = facts, Units(facts, coarse)
+        self.facts, self.groups = facts, PlaceGroups(facts, coarse)
         self.explorer = Explorer(facts)
         self._seeds: dict[int, list[LocalChain]] = {}
 
@@ -55,24 +55,24 @@ class Selector:
         """A region around each transition's inputs, and one for each place that those miss."""
         if most_states in self._seeds:
             return self._seeds[most_states]
-        facts, units = self.facts, self.units
+        facts, groups = self.facts, self.groups
         wanted = [frozenset(self.conditions(t)) for t, live in enumerate(facts.live) if live]
         tried = (
             self.around(places, most_states, deadline) for places in dict.fromkeys(wanted) if places
         )
         found = list(filter(None, tried))
         covered = {
-            units.number(p)
+            groups.number(p)
             for chain in found
             for p in chain.region.places
-            if units.completed({p}) <= chain.local.column.keys()
+            if groups.completed({p}) <= chain.local.column.keys()
         }
         for p in range(len(facts.upper)):
-            if units.number(p) not in covered and (
+            if groups.number(p) not in covered and (
                 chain := self.around({p}, most_states, deadline)
             ):
                 found.append(chain)
-                covered.add(units.number(p))
+                covered.add(groups.number(p))
         self._seeds[most_states] = self.maximal(found)
         return self._seeds[most_states]
 
@@ -81,15 +81,15 @@ class Selector:
     ) -> LocalChain | None:
         """The most informative region that holds these places and fits."""
         bare = set(places)
-        wide = self.units.completed(bare)
-        first = _FIRST_CEILING if any(self.units.is_crowded(p) for p in bare) else math.inf
+        wide = self.groups.completed(bare)
+        first = _FIRST_CEILING if any(self.groups.is_crowded(p) for p in bare) else math.inf
         plans = [
             (wide, first),
             (bare, first),
             (wide, _FIRST_CEILING),
             (bare, _FIRST_CEILING),
         ]
-        regions = dict.fromkeys(self.units.region(*plan) for plan in plans)
+        regions = dict.fromkeys(self.groups.region(*plan) for plan in plans)
         return self._first_that_fits(regions, most_states, deadline)
 
     def for_reward(self, reward: Expr, most_states: int, deadline: Deadline) -> LocalChain | None:
@@ -99,13 +99,13 @@ class Selector:
         constants = [abs(float(leaf)) for leaf in leaves(reward) if isinstance(leaf, Number)]
         ceiling = math.floor(max(constants, default=1)) + 1
         plans: list[tuple[Iterable[int], float]] = [
-            (self.units.completed(set(places)), ceiling),
+            (self.groups.completed(set(places)), ceiling),
             (places, ceiling),
         ]
-        if not any(map(self.units.is_crowded, places)):
+        if not any(map(self.groups.is_crowded, places)):
             plans.insert(0, (plans[0][0], math.inf))
         fitting = self._first_that_fits(
-            (self.units.region(*plan) for plan in plans), most_states, deadline
+            (self.groups.region(*plan) for plan in plans), most_states, deadline
         )
         return fitting or self.around(places, most_states, deadline)
 
@@ -163,14 +163,14 @@ class Selector:
         """Steps across a border: its inputs with their semiflows, without, or only one of them."""
         inside, ceiling = set(local.region.places), min(local.region.ceilings)
         missing = self.conditions(t) - inside
-        if ceiling == math.inf and any(map(self.units.is_crowded, missing)):
+        if ceiling == math.inf and any(map(self.groups.is_crowded, missing)):
             ceiling = _FIRST_CEILING
         steps = (
-            self.units.completed(missing),
+            self.groups.completed(missing),
             missing,
-            self.units.completed({self.units.slowest(missing)}),
+            self.groups.completed({self.groups.slowest(missing)}),
         )
-        return [self.units.region(inside | step, ceiling) for step in steps]
+        return [self.groups.region(inside | step, ceiling) for step in steps]
 
     def key(self, chain: LocalChain) -> tuple[int, ...]:
         return tuple(sorted(self.facts.structure.canonical_rank[0][p] for p in chain.region.places))
@@ -203,14 +203,14 @@ class Selector:
         """Leave the first ceiling everywhere at once, as overlaps agree only on common detail."""
         if min((min(chain.region.ceilings) for chain in chains), default=0) != _FIRST_CEILING:
             return []
-        regions = (self.units.region(c.region.places, 2 * min(c.region.ceilings)) for c in chains)
+        regions = (self.groups.region(c.region.places, 2 * min(c.region.ceilings)) for c in chains)
         finer = [self.explorer.chain(region, most_states, deadline) for region in regions]
         return self.maximal(filter(None, finer)) if all(finer) else []
 
     def _finer(self, region: Region) -> Iterator[Region]:
-        if not any(map(self.units.is_crowded, region.places)):
-            yield self.units.region(region.places)
-        yield self.units.region(region.places, 2 * min(region.ceilings))
+        if not any(map(self.groups.is_crowded, region.places)):
+            yield self.groups.region(region.places)
+        yield self.groups.region(region.places, 2 * min(region.ceilings))
 
     def _first_that_fits(
         self, regions: Iterable[Region], most_states: int, deadline: Deadline

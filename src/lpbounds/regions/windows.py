@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Sequence
 
 from lpbounds.deadline import Deadline
-from lpbounds.regions.local_chain import LocalChain
-from lpbounds.regions.local_net import LocalNet, Region
+from lpbounds.markov.local_chain import LocalChain
+from lpbounds.markov.local_net import LocalNet, Region
 from lpbounds.regions.selection import Selector
 
 _BORDERS_TRIED = 8

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from lpbounds.errors import LimitError
-from lpbounds.report.pictures import CALM, MARK, Picture
+from lpbounds.results.pictures import CALM, MARK, Picture
 from lpbounds.results.table import printable
 from lpbounds.studies.explain.typeset import side_text
 

@@ -15,7 +15,7 @@ from lpbounds.arrays import Floats
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LpboundsError, NotApplicableError, unknown_name
 from lpbounds.net.problem import MeasureTexts
-from lpbounds.report.pictures import CALM, INK, MARK, Picture
+from lpbounds.results.pictures import CALM, INK, MARK, Picture
 from lpbounds.results.table import printable
 from lpbounds.studies.sweep.grid import net_at
 from lpbounds.studies.sweep.result import Point, Sweep, point_title

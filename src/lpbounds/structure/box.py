@@ -2,17 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
-from lpbounds.net.evaluation import enclose, truth
-from lpbounds.net.expression import Expr
 from lpbounds.structure.invariants import Invariant
 
 # Beyond this, a limit would not survive its conversion to a float.
 LARGEST_LIMIT = 2**53
 
-Span: TypeAlias = tuple[int, int | float]
+TokenSpan: TypeAlias = tuple[int, int | float]
 
 
 class Box:
@@ -29,7 +27,7 @@ class Box:
         self.work = 0
         self._due, self._is_due = deque[int](), set[int]()
 
-    def span(self, p: int) -> Span:
+    def span(self, p: int) -> TokenSpan:
         return self.lower[p], self.upper[p]
 
     def require(self, inequalities: Iterable[Invariant]) -> None:
@@ -103,11 +101,3 @@ class Box:
                 else:
                     self.narrow(p, int(upper[p]) - room, math.inf)
         return True
-
-
-def guard_truth(guard: Expr | None, span: Callable[[int], Span]) -> tuple[bool, bool]:
-    """Whether a guard is surely true within these spans, and whether it may be."""
-    if guard is None:
-        return True, True
-    surely, maybe = truth(enclose(guard, span))
-    return bool(surely), bool(maybe)

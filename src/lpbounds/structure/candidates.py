@@ -14,16 +14,16 @@ TOLERANCE = 1e-7
 _MAX_COEFFICIENT = 10**12
 _MAX_DENOMINATOR = 10**5
 
-Limits = tuple[float, float]
+ColumnLimits = tuple[float, float]
 
 
-class Row(NamedTuple):
+class CandidateRow(NamedTuple):
     terms: Mapping[int, int]
     low: float
     high: float
 
 
-class Optimum(NamedTuple):
+class CandidateOptimum(NamedTuple):
     point: list[float]
     duals: list[float]
 
@@ -32,7 +32,10 @@ class CandidateProgram:
     """A linear or mixed-integer program. If HiGHS cannot hold its numbers, it has no answers."""
 
     def __init__(
-        self, columns: Sequence[Limits], rows: Sequence[Row], integers: Collection[int] = ()
+        self,
+        columns: Sequence[ColumnLimits],
+        rows: Sequence[CandidateRow],
+        integers: Collection[int] = (),
     ) -> None:
         import highspy
 
@@ -49,7 +52,7 @@ class CandidateProgram:
         self._usable = self._width > 0
         self.add(rows)
 
-    def add(self, rows: Sequence[Row]) -> None:
+    def add(self, rows: Sequence[CandidateRow]) -> None:
         values = [value for row in rows for value in row.terms.values()]
         if max(map(abs, values), default=0) > _MAX_COEFFICIENT:
             self._usable = False
@@ -69,7 +72,7 @@ class CandidateProgram:
     def limit(self, column: int, low: float, high: float) -> None:
         self._highs.changeColBounds(column, low, high)
 
-    def minimise(self, costs: Mapping[int, float], deadline: Deadline) -> Optimum | None:
+    def minimise(self, costs: Mapping[int, float], deadline: Deadline) -> CandidateOptimum | None:
         if not self._usable or deadline.passed:
             return None
         dense = np.zeros(self._width)
@@ -78,7 +81,7 @@ class CandidateProgram:
         if self._run(deadline) != self._statuses.kOptimal:
             return None
         solution = self._highs.getSolution()
-        return Optimum(solution.col_value, solution.row_dual)
+        return CandidateOptimum(solution.col_value, solution.row_dual)
 
     def confirm_infeasible(self, deadline: Deadline) -> bool:
         """Whether the last solve found no point, and one without presolve agrees."""
@@ -95,10 +98,10 @@ class CandidateProgram:
         return self._highs.getModelStatus()
 
 
-def balance_rows(vectors: Sequence[Mapping[int, int]], low: float = 0) -> list[Row]:
+def balance_rows(vectors: Sequence[Mapping[int, int]], low: float = 0) -> list[CandidateRow]:
     """Rows that keep each coordinate of a combination of the vectors from `low` to 0."""
     coordinates = sorted({c for vector in vectors for c in vector})
-    return [Row(terms, low, 0) for terms in transposed(vectors, coordinates).values()]
+    return [CandidateRow(terms, low, 0) for terms in transposed(vectors, coordinates).values()]
 
 
 def widest_combination(

@@ -56,7 +56,7 @@ def sequential_processes(
     if reason := why_extended(net):
         return reason
     deadline = deadline or Deadline(_SECONDS)
-    arcs = Arcs(net)
+    arcs = PlaceArcs(net)
     semiflows = find_semiflows(place_rows(net), net.initial, deadline.share(0.5)).vectors
     one_token = (v for v in semiflows if Invariant.at(net.initial, v).total == 1)
     machines = [machine for v in one_token if (machine := arcs.state_machine(v))]
@@ -76,7 +76,7 @@ def sequential_processes(
     return first_fault or "its state machines with one token share transitions"
 
 
-class Arcs:
+class PlaceArcs:
     """The arcs of a net without extensions, seen from its places."""
 
     def __init__(self, net: IndexedNet) -> None:

@@ -13,7 +13,7 @@ from lpbounds.structure.kernel import Vector, kernel, primitive, transposed, who
 Route: TypeAlias = tuple[int, int, Fraction]
 
 
-class Ties(NamedTuple):
+class VisitRatios(NamedTuple):
     """`freedom` is the dimension of the solutions, or None if time ran out."""
 
     ratios: dict[int, tuple[int, Fraction]]
@@ -61,7 +61,7 @@ def tie_throughputs(
     routing: Sequence[Route],
     dead: Collection[int],
     deadline: Deadline,
-) -> Ties:
+) -> VisitRatios:
     """Two throughputs are tied when their entries are proportional in every solution."""
     rows = balance_equations(net, balanced)
     rows += [{t: ratio.denominator, u: -ratio.numerator} for t, u, ratio in routing]
@@ -71,7 +71,9 @@ def tie_throughputs(
         solutions = kernel(transposed(rows, (t for t in everyone if t not in stopped)), deadline)
         if not solutions.complete:
             ratios = {t: (t, Fraction(t not in stopped)) for t in everyone}
-            return Ties(ratios | {t: (u, r) for t, u, r in routing if t not in stopped}, None)
+            return VisitRatios(
+                ratios | {t: (u, r) for t, u, r in routing if t not in stopped}, None
+            )
         ratios = _proportions(transposed(solutions.basis.values(), everyone))
         # No throughput is negative, so a sum of them that must vanish stops each one.
         opposed = {k for t, (u, ratio) in ratios.items() if ratio < 0 for k in (t, u)}
@@ -80,7 +82,7 @@ def tie_throughputs(
             if len({row[t] > 0 for t in moving}) == 1:
                 opposed.update(moving)
         if not opposed:
-            return Ties(ratios, len(solutions.basis))
+            return VisitRatios(ratios, len(solutions.basis))
         stopped |= opposed
 
 

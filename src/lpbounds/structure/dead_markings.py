@@ -8,9 +8,10 @@ from typing import NamedTuple, TypeAlias
 from lpbounds.deadline import Deadline
 from lpbounds.net.expression import places_read
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
-from lpbounds.structure.box import Box, guard_truth
-from lpbounds.structure.candidates import CandidateProgram, Limits, Row
+from lpbounds.structure.box import Box
+from lpbounds.structure.candidates import CandidateProgram, CandidateRow, ColumnLimits
 from lpbounds.structure.firings import directions, outputs
+from lpbounds.structure.guards import guard_truth
 from lpbounds.structure.kernel import transposed
 from lpbounds.structure.place_bounds import state_equation_rows
 
@@ -127,7 +128,7 @@ def solve_state_equation(
     """Look for a dead solution of the state equation that leaves no marked trap empty."""
     moves, places = directions(net, dead), range(len(net.places))
     rows = state_equation_rows(net, transposed((vector for _, vector in moves), places))
-    columns: list[Limits] = [*map(box.span, places), *[(0, math.inf)] * len(moves)]
+    columns: list[ColumnLimits] = [*map(box.span, places), *[(0, math.inf)] * len(moves)]
     counts = range(len(places), len(columns))
     for t, transition in enumerate(net.transitions):
         if t not in dead:
@@ -146,11 +147,13 @@ def solve_state_equation(
             for (t, _), column in zip(moves, counts, strict=True):
                 plan[t] += round(optimum.point[column])
             return Suspect(False, +plan)
-        program.add([Row(dict.fromkeys(trap, 1), 1, math.inf)])
+        program.add([CandidateRow(dict.fromkeys(trap, 1), 1, math.inf)])
     return Suspect(False, {})
 
 
-def _disabling_rows(transition: IndexedTransition, box: Box, columns: list[Limits]) -> list[Row]:
+def _disabling_rows(
+    transition: IndexedTransition, box: Box, columns: list[ColumnLimits]
+) -> list[CandidateRow]:
     """A binary column for each way. Leaving a transition out only admits more markings."""
     cases = ways_to_disable(transition, box)
     if cases is None or cases.open_guard:
@@ -163,10 +166,10 @@ def _disabling_rows(transition: IndexedTransition, box: Box, columns: list[Limit
         return []
     switches = range(len(columns), len(columns) + len(gaps))
     columns += [(0, 1)] * len(gaps)
-    rows = [Row(dict.fromkeys(switches, 1), 1, math.inf)]
+    rows = [CandidateRow(dict.fromkeys(switches, 1), 1, math.inf)]
     for (p, _, _), gap, switch in zip(cases.narrowings, gaps, switches, strict=True):
         limits = (-math.inf, box.upper[p]) if gap > 0 else (box.lower[p], math.inf)
-        rows.append(Row({p: 1, switch: int(gap)}, *limits))
+        rows.append(CandidateRow({p: 1, switch: int(gap)}, *limits))
     return rows
 
 

@@ -1,161 +1,277 @@
-"""The structural facts of one net, each proved when it is first asked for."""
+"""What is proved or assumed about a net, laid out as the arrays that rows are built from."""
 
-import threading
-from collections.abc import Callable, Hashable, Mapping
-from dataclasses import fields
+import math
+from collections.abc import Iterable, Mapping, Sequence
 from fractions import Fraction
-from typing import Any, TypeVar, cast
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from lpbounds.deadline import Deadline
-from lpbounds.net.indexed import IndexedNet, IndexedTransition
-from lpbounds.structure.box import Box
-from lpbounds.structure.conflicts import (
-    Route,
-    Ties,
-    find_equal_conflicts,
-    find_routing,
-    tie_throughputs,
-)
-from lpbounds.structure.deadlock import DeadlockVerdict, judge_deadlock
-from lpbounds.structure.invariants import Invariant, flow_basis
-from lpbounds.structure.place_bounds import PlaceBounds, bound_places
-from lpbounds.structure.ranks import colour_refinement
+import numpy as np
 
-# No step takes more than this share of the time left, nor, even without a deadline, more than
-# these seconds plus a little for each element of the net.
-_SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
-GRACE_SECONDS = 0.03
-_RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock", "memo")
-
-_Fact = TypeVar("_Fact")
+from lpbounds.arrays import Floats, Ints, Mask, floats, ints, times
+from lpbounds.net.expression import Number
+from lpbounds.structure.enabling import Enabling, enabling
+from lpbounds.structure.invariants import Invariant
+from lpbounds.structure.structure import Structure
 
 
-class Structure:
-    """Every fact holds in all reachable markings, vanishing ones too.
+class Thresholds(NamedTuple):
+    """Transition `t[k]` is enabled only while place `p[k]` holds from `least[k]` to `most[k]`."""
 
-    A step that runs out of time gives a weaker answer, never an error. Threads may share it.
+    t: Ints
+    p: Ints
+    least: Floats
+    most: Floats
+
+
+class Entries(NamedTuple):
+    """A sparse matrix whose columns are places."""
+
+    row: Ints
+    p: Ints
+    value: Floats
+
+
+class Link(NamedTuple):
+    """A place holds its initial tokens + put * (producer's firings) - taken * (consumer's)."""
+
+    producer: int
+    put: int
+    consumer: int
+    taken: int
+
+
+class Facts:
+    """`stable` and `deadlock_free` say what has been assumed, or proved by other means.
+
+    With `tied` off, nothing is concluded from flow balance or routing outside the rows.
     """
 
-    def __init__(self, net: IndexedNet, deadline: Deadline | None = None) -> None:
-        self.net = net
-        self._deadline = deadline or Deadline()
-        self._known: dict[Hashable, Any] = {}
-        self._locks: dict[Hashable, threading.Lock] = {}
+    def __init__(
+        self,
+        structure: Structure,
+        *,
+        stable: bool = False,
+        deadlock_free: bool = False,
+        tied: bool = True,
+    ) -> None:
+        self.structure = structure
+        self.net = net = structure.net
+        self.stable, self.assumed_deadlock_free, self.tied = stable, deadlock_free, tied
+        self.place_names: Any = np.array(net.places, dtype=object)
+        self.transition_names: Any = np.array([t.name for t in net.transitions], dtype=object)
+        self.lower, self.upper = floats(structure.lower), floats(structure.upper)
+        found = [enabling(structure, t, stable) for t in range(len(net.transitions))]
+        self.enabling = [each or Enabling({}, False, 0, (0, 0)) for each in found]
+        self.live = self._mask(each is not None for each in found)
+        self.timed = self.live & self._mask(not t.immediate for t in net.transitions)
+        self.exponential = self.live & self._mask(t.exponential for t in net.transitions)
+        self.markovian = bool((self.exponential == self.timed).all()) and not any(
+            t.uncertain for t in net.transitions
+        )
+        self.exact = self._mask(each.exact for each in self.enabling)
+        self.most_busy = floats(each.most_busy for each in self.enabling)
+        self.rate_low = floats(each.rate[0] for each in self.enabling)
+        self.rate_high = floats(each.rate[1] for each in self.enabling)
+        # A plain transition fires at one fixed rate whenever it is enabled.
+        self.plain = self.exponential & (self.rate_low == self.rate_high) & (self.most_busy == 1)
+        # A regular place has a row in the incidence matrix; a settled one has no drift.
+        self.regular = self._mask(p not in net.variable_places for p in range(len(net.places)))
+        self.settled = np.isfinite(self.upper) | stable
 
-    @property
-    def flows(self) -> tuple[Invariant, ...]:
-        """A sparse basis of the P-flows: weights . m == total."""
-        return self._once("flows", self._find_flows)
+    @cached_property
+    def thresholds(self) -> Thresholds:
+        found = [
+            (t, p, *box) for t, each in enumerate(self.enabling) for p, box in each.box.items()
+        ]
+        t, p, least, most = np.array(found, dtype=float).reshape(-1, 4).T
+        return Thresholds(t.astype(int), p.astype(int), least, most)
 
-    @property
-    def semiflows(self) -> tuple[Invariant, ...]:
-        """Minimal P-semiflows, smallest first: all if they are few, else some for each place."""
-        return self._once(
-            "semiflows",
-            lambda: tuple(
-                Invariant.at(self.net.initial, v) for v in self.place_bounds.semiflows.vectors
-            ),
+    @cached_property
+    def inputs(self) -> Entries:
+        """The input weights, a row for each transition."""
+        return self._by_transition([t.inputs for t in self.net.transitions])
+
+    @cached_property
+    def incidence(self) -> Entries:
+        """The mean change of each regular place, a row for each transition."""
+        entries = self._by_transition([t.mean_change for t in self.net.transitions])
+        return Entries(*(part[self.regular[entries.p]] for part in entries))
+
+    @cached_property
+    def ties(self) -> Mapping[int, tuple[int, Fraction]]:
+        """Each throughput as a multiple of the one that stands for its class."""
+        if not self.tied:
+            return {t: (t, Fraction(int(live))) for t, live in enumerate(self.live)}
+        return self.structure.throughput_ties(frozenset(np.flatnonzero(self.settled).tolist()))
+
+    @cached_property
+    def twins(self) -> list[tuple[int, int | Fraction, int | Fraction]]:
+        """Each marking as (place, slope, offset) of the first place that moves in step with it."""
+        net = self.net
+        leaders: dict[Any, tuple[int, int]] = {}
+        twins: list[tuple[int, int | Fraction, int | Fraction]] = []
+        for p, changers in enumerate(net.changers):
+            branches = [
+                (t, b) for t in changers if self.live[t] for b in net.transitions[t].branches
+            ]
+            changes = [branch.change.get(p, 0) for _, branch in branches]
+            if any(p in branch.variable_change for _, branch in branches):
+                twins.append((p, 1, 0))
+            elif not any(changes):
+                twins.append((p, 0, net.initial[p]))
+            else:
+                unit = math.gcd(*changes) * (1 if next(filter(None, changes)) > 0 else -1)
+                shape = tuple((t, d // unit) for (t, _), d in zip(branches, changes, strict=True))
+                leader, its_unit = leaders.setdefault(shape, (p, unit))
+                slope = Fraction(unit, its_unit) if unit % its_unit else unit // its_unit
+                twins.append((leader, slope, net.initial[p] - slope * net.initial[leader]))
+        return twins
+
+    @cached_property
+    def twin_table(self) -> Floats:
+        """`twins` as three rows: leader, slope and offset."""
+        return np.array(self.twins, dtype=float).reshape(-1, 3).T
+
+    @cached_property
+    def links(self) -> dict[int, Link]:
+        """The places with one producer and one consumer, each of which moves a fixed amount."""
+        links = {}
+        for p, changers in enumerate(self.net.changers):
+            moves = {
+                (branch.change.get(p, 0), t)
+                for t in changers
+                if self.live[t]
+                for branch in self.net.transitions[t].branches
+            }
+            if len(moves) == 2 and self.regular[p]:
+                (loss, consumer), (gain, producer) = sorted(moves)
+                if loss < 0 < gain and consumer != producer:
+                    links[p] = Link(producer, gain, consumer, -loss)
+        return links
+
+    @cached_property
+    def delay_stations(self) -> dict[int, int]:
+        """The transitions that fire at a constant times the marking of a place, and the places."""
+        stations = {}
+        for t in np.flatnonzero(self.exponential & self.exact).tolist():
+            transition = self.net.transitions[t]
+            if list(transition.inputs.values()) == [1] and isinstance(transition.rate, Number):
+                (p,) = transition.inputs
+                unhindered = self.enabling[t].box in ({}, {p: (1, self.upper[p])})
+                if unhindered and transition.servers >= self.upper[p]:
+                    stations[t] = p
+        return stations
+
+    @cached_property
+    def immediates_stop(self) -> bool:
+        """Whether each immediate drains a place that only timed or stopping transitions refill."""
+        t, p, change = (part[~self.timed[self.incidence.row]] for part in self.incidence)
+        endless = self.live & ~self.timed
+        while True:
+            refilled = np.zeros(len(self.upper), dtype=bool)
+            refilled[p[(change > 0) & endless[t]]] = True
+            stopping = t[(change < 0) & ~refilled[p] & endless[t]]
+            if not len(stopping):
+                return not endless.any()
+            endless[stopping] = False
+
+    @cached_property
+    def throughput_limit(self) -> Floats:
+        # A rate such as 1/3 or 0.3 lies a little above the float that stands for it.
+        rates = (t.rate if isinstance(t.rate, Number) else 0 for t in self.net.transitions)
+        rounded_down = self.exponential & self._mask(float(r) < r for r in rates)
+        limit = times(self.rate_high, self.most_busy)
+        return self.shared_through_ties(
+            limit * np.where(rounded_down | (self.most_busy > 1), 1 + 1e-15, 1)
         )
 
-    @property
-    def sub_invariants(self) -> tuple[Invariant, ...]:
-        """The inequalities weights . m <= total, beyond the flows, that prove place bounds."""
-        return self.place_bounds.sub_invariants
+    @cached_property
+    def typical_throughput(self) -> Floats:
+        """A scale for each throughput, for want of a finite limit."""
+        rates = np.where(np.isfinite(self.rate_high), self.rate_high, self.rate_low)
+        usable = self.timed & (rates > 0)
+        middle = float(np.exp(np.log(rates[usable]).mean())) if usable.any() else 1.0
+        tied = self.shared_through_ties(np.where(usable, rates, np.inf))
+        return np.where(np.isfinite(tied) & (tied > 0), tied, middle)
 
-    @property
-    def upper(self) -> tuple[int | float, ...]:
-        """A bound on each place, or infinity."""
-        return self.place_bounds.upper
+    def shared_through_ties(self, limit: Floats) -> Floats:
+        """Upper limits of the throughputs, with each class held to its slowest member."""
+        leader, ratio = self._tie_arrays
+        slowest = np.full(len(limit), np.inf)
+        np.minimum.at(slowest, leader[ratio > 0], limit[ratio > 0] / ratio[ratio > 0])
+        return np.minimum(limit, times(slowest[leader], ratio) * (1 + 1e-14))
 
-    @property
-    def lower(self) -> tuple[int, ...]:
-        return self.place_bounds.lower
+    def transitions_touching(self, places: Iterable[int]) -> list[int]:
+        """The live transitions that read or change any of the places."""
+        return sorted({t for p in places for t in self._touching[p]})
 
-    @property
-    def dead(self) -> frozenset[int]:
-        """Transitions that never fire. All other facts leave them out."""
-        return self.place_bounds.dead
+    def limits_touching(self, places: Iterable[int]) -> list[tuple[Mapping[int, int], int]]:
+        """The known limits weights.marking <= total that involve any of the places."""
+        limits, by_place = self._limits
+        return [limits[k] for k in sorted({k for p in places for k in by_place[p]})]
 
-    @property
-    def place_bounds(self) -> PlaceBounds:
-        return self._once("places", lambda: bound_places(self.net, self.step_deadline()))
+    def bounds_kept_within(self, places: set[int]) -> dict[int, int]:
+        """The place bounds that follow from limits with no negative weight and no other place."""
+        bounds: dict[int, int] = {}
+        for weights, total in self.limits_touching(places):
+            if weights.keys() <= places and min(weights.values()) > 0:
+                for p, weight in weights.items():
+                    bounds[p] = min(total // weight, bounds.get(p, total))
+        return bounds
 
-    @property
-    def equal_conflicts(self) -> tuple[tuple[int, ...], ...]:
-        """Classes of two or more transitions that are always enabled together."""
-        return self._once("conflicts", lambda: find_equal_conflicts(self.net, self.dead))
+    def invariant_names(self, invariants: Sequence[Invariant]) -> Any:
+        """A distinct label for each invariant, such as `full1+free1`."""
+        labels: dict[str, None] = {}
+        for number, invariant in enumerate(invariants, 1):
+            terms = [
+                f"{'-' if w < 0 else '+'}{'' if abs(w) == 1 else f'{abs(w)}*'}{self.net.places[p]}"
+                for p, w in sorted(invariant.weights.items())[:5]
+            ]
+            label = "".join(terms[:4]).removeprefix("+") + "+..." * (len(terms) > 4)
+            labels[f"{label}({number})" if label in labels else label] = None
+        return np.array(list(labels), dtype=object)
 
-    @property
-    def routing(self) -> tuple[Route, ...]:
-        """Triples (t, u, r): in every marking, the flux of t is r times that of u."""
-        return self._once("routing", lambda: find_routing(self.net, self.equal_conflicts))
+    @cached_property
+    def _touching(self) -> list[list[int]]:
+        live = self.live.tolist()
+        pairs = zip(self.net.changers, self.net.readers, strict=True)
+        return [[t for t in {*changers, *readers} if live[t]] for changers, readers in pairs]
 
-    @property
-    def deadlock(self) -> DeadlockVerdict:
-        return self._once(
-            "deadlock",
-            lambda: judge_deadlock(self.net, self.dead, self.reachable_box, self.step_deadline()),
-        )
+    @cached_property
+    def _limits(self) -> tuple[list[tuple[Mapping[int, int], int]], list[list[int]]]:
+        structure = self.structure
+        flows = {frozenset(f.weights.items()): f for f in (*structure.semiflows, *structure.flows)}
+        limits = [
+            (each.weights, each.total) for each in (*flows.values(), *structure.sub_invariants)
+        ]
+        limits += [({p: -w for p, w in f.weights.items()}, -f.total) for f in flows.values()]
+        by_place: list[list[int]] = [[] for _ in self.net.places]
+        for k, (weights, _) in enumerate(limits):
+            for p in weights:
+                by_place[p].append(k)
+        return limits, by_place
 
-    @property
-    def canonical_rank(self) -> tuple[tuple[int, ...], tuple[int, ...]]:
-        """Ranks of places and of transitions, whatever their names and order. Some may tie."""
-        return self._once("ranks", lambda: colour_refinement(self.net))
+    @cached_property
+    def _tie_arrays(self) -> tuple[Ints, Floats]:
+        ties = [self.ties[t] for t in range(len(self.live))]
+        # A ratio that no float can hold is not used.
+        usable = [
+            (u, r) if r == 0 or 1e-150 < r < 1e150 else (t, 1) for t, (u, r) in enumerate(ties)
+        ]
+        return ints(u for u, _ in usable), floats(r for _, r in usable)
 
-    def throughput_ties(self, balanced: frozenset[int]) -> Mapping[int, tuple[int, Fraction]]:
-        """t -> (u, r) with throughput(t) = r throughput(u), if these places are in balance."""
-        return self.ties(balanced).ratios
+    def _by_transition(self, arcs: Sequence[Mapping[int, Any]]) -> Entries:
+        return entries_of([row if live else {} for row, live in zip(arcs, self.live, strict=True)])
 
-    def ties(self, balanced: frozenset[int]) -> Ties:
-        """The same, with the number of throughputs that stay free."""
-        return self._once(
-            balanced,
-            lambda: tie_throughputs(
-                self.net, balanced, self.routing, self.dead, self.step_deadline()
-            ),
-        )
-
-    def carried_to(self, net: IndexedNet, deadline: Deadline) -> "Structure":
-        """The structure of another net. If only rates differ, it keeps what no rate can change."""
-        other = Structure(net, deadline)
-        if _untimed(net) == _untimed(self.net):
-            other._known = {key: self._known[key] for key in _RATE_FREE if key in self._known}
-        return other
-
-    @property
-    def memo(self) -> dict[Any, Any]:
-        """A place for later layers to keep what they find out about the net but not its rates."""
-        return self._once("memo", dict)
-
-    def step_deadline(self) -> Deadline:
-        """The time for one step. Small nets get their answers even when the deadline is past."""
-        if self._deadline.remaining * _SHARE < GRACE_SECONDS:
-            return Deadline(GRACE_SECONDS)
-        elements = len(self.net.places) + len(self.net.transitions)
-        return self._deadline.share(_SHARE, _SECONDS + _SECONDS_PER_ELEMENT * elements)
-
-    def reachable_box(self) -> Box:
-        """A fresh box with all the invariants, for the caller to narrow."""
-        box = Box(self.lower, self.upper)
-        signed = [flow for flow in self.flows if min(flow.weights.values()) < 0]
-        box.require_equal([*self.semiflows, *signed])
-        box.require(self.sub_invariants)
-        return box
-
-    def _find_flows(self) -> tuple[Invariant, ...]:
-        basis = flow_basis(self.place_bounds.semiflows, self.step_deadline())
-        return tuple(Invariant.at(self.net.initial, vector) for vector in basis)
-
-    def _once(self, key: Hashable, prove: Callable[[], _Fact]) -> _Fact:
-        """Answers depend on the time left, so two threads must not each find their own."""
-        if key not in self._known:
-            with self._locks.setdefault(key, threading.Lock()):
-                if key not in self._known:
-                    self._known[key] = prove()
-        return cast("_Fact", self._known[key])
+    @staticmethod
+    def _mask(flags: Iterable[bool]) -> Mask:
+        return np.fromiter(flags, dtype=bool)
 
 
-def _untimed(net: IndexedNet) -> tuple[Any, ...]:
-    """All that decides what can fire. The guard holds the rule that a rate of zero disables."""
-    kept = [each.name for each in fields(IndexedTransition) if each.name not in ("rate", "delay")]
-    return net.initial, [[getattr(t, name) for name in kept] for t in net.transitions]
+def entries_of(rows: Sequence[Mapping[int, Any]]) -> Entries:
+    return Entries(
+        np.repeat(np.arange(len(rows)), ints(map(len, rows))),
+        ints(p for row in rows for p in row),
+        floats(value for row in rows for value in row.values()),
+    )

@@ -1,14 +1,14 @@
 """What one firing can do to a box of markings, and the directions in which firings move tokens."""
 
 import math
-from bisect import bisect_left
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 
 from lpbounds.net.evaluation import enclose
-from lpbounds.net.expression import Call, Count, Expr, call, places_read
+from lpbounds.net.expression import Call, Count, Expr, call
 from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition
-from lpbounds.structure.box import LARGEST_LIMIT, Box, Span, guard_truth
+from lpbounds.structure.box import LARGEST_LIMIT, Box, TokenSpan
+from lpbounds.structure.guards import guard_truth, narrow_by_guard
 from lpbounds.structure.kernel import add_multiple
 
 _ANY_MARKING = (0, math.inf)
@@ -94,7 +94,7 @@ class _Firings:
                 ((p, weight),) = each.inputs.items()
                 self._drains[p].add((level(each), weight))
 
-    def enabling_spans(self, t: int) -> dict[int, Span] | None:
+    def enabling_spans(self, t: int) -> dict[int, TokenSpan] | None:
         """Limits on the places that t touches when it fires, or None if it cannot."""
         transition, box = self._net.transitions[t], self._box
         spans = {}
@@ -110,12 +110,11 @@ class _Firings:
         if transition.guard is not None:
             if not guard_truth(transition.guard, spans.__getitem__)[1]:
                 return None
-            for p in places_read(transition.guard):
-                spans[p] = _allowed_span(transition.guard, spans, p)
+            narrow_by_guard(transition.guard, spans)
         return spans if self._meets_inequalities(spans) else None
 
     def results(
-        self, transition: IndexedTransition, spans: dict[int, Span]
+        self, transition: IndexedTransition, spans: dict[int, TokenSpan]
     ) -> Iterator[tuple[int, int, int | float]]:
         """Limits after the firing. A side to which a place does not move is its initial marking."""
         for branch in transition.branches:
@@ -131,7 +130,7 @@ class _Firings:
                 most = min(most, _capacity(transition.guard, after))
                 yield p, int(max(0, least)) if falls < 0 else start, most if rises > 0 else start
 
-    def _meets_inequalities(self, spans: dict[int, Span]) -> bool:
+    def _meets_inequalities(self, spans: dict[int, TokenSpan]) -> bool:
         box, used = self._box, defaultdict[int, int](int)
         for p, (low, high) in spans.items():
             raised = low - box.lower[p]
@@ -146,29 +145,6 @@ class _Firings:
             if amount > slack and not endless:
                 return False
         return True
-
-
-def _allowed_span(guard: Expr, spans: dict[int, Span], p: int) -> Span:
-    """The span of p without the ends on which the guard is surely false."""
-
-    def excluded(low: int, high: int | float) -> bool:
-        return not guard_truth(guard, lambda q: (low, high) if q == p else spans[q])[1]
-
-    low, high = spans[p]
-    last = int(min(high, LARGEST_LIMIT))
-    if excluded(last, high):
-        high = last = _first(lambda k: excluded(k, spans[p][1]), low, last) - 1
-    if low < last and excluded(low, low):
-        low = _first(lambda k: not excluded(spans[p][0], k), low, last)
-    return low, max(low, high)
-
-
-def _first(holds: Callable[[int], bool], start: int, last: int) -> int:
-    """Where a test turns true, or else `last`. Small answers are the likely ones."""
-    width = 1
-    while start + width < last and not holds(start + width):
-        width *= 2
-    return start + bisect_left(range(start, min(start + width, last)), True, key=holds)
 
 
 def _terms(amount: Expr) -> dict[Expr, int]:
@@ -189,7 +165,7 @@ def _terms(amount: Expr) -> dict[Expr, int]:
     return {amount: 1}
 
 
-def _enclosed(amount: Expr, spans: dict[int, Span]) -> tuple[int | float, int | float]:
+def _enclosed(amount: Expr, spans: dict[int, TokenSpan]) -> tuple[int | float, int | float]:
     """Whole limits of an amount, in which equal terms of opposite sign have cancelled."""
     parts = (call("*", term, factor) for term, factor in _terms(amount).items())
     low, high = map(float, enclose(call("+", 0, *parts), spans.__getitem__))

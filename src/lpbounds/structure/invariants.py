@@ -85,8 +85,8 @@ def flow_basis(semiflows: Semiflows, deadline: Deadline) -> list[Vector]:
         for k, vector in enumerate(vectors)
     }
     swaps = kernel(coordinates, deadline).pivots
-    for p in swaps.values():
-        del basis[p]
+    for pivot in swaps.values():
+        del basis[pivot.coordinate]
     return [*(vectors[k] for k in sorted(swaps)), *basis.values()]
 
 

@@ -13,13 +13,24 @@ Vector: TypeAlias = dict[int, int]
 Matrix: TypeAlias = Mapping[int, Mapping[int, int]]
 
 
+class Pivot(NamedTuple):
+    """The combination `weights` of the vectors comes to `rest`, and cleared this coordinate.
+
+    The other coordinates of `rest` are cleared by later pivots, or never.
+    """
+
+    coordinate: int
+    weights: Vector
+    rest: Vector
+
+
 class Kernel(NamedTuple):
-    """`basis[k]` is the only combination that uses vector k. The `pivots` are independent vectors,
-    each with the coordinate that it cleared. Only a `complete` basis spans the kernel.
+    """`basis[k]` is the only combination that uses vector k. The keys of `pivots` are independent
+    vectors, in the order of elimination. Only a `complete` basis spans the kernel.
     """
 
     basis: dict[int, Vector]
-    pivots: dict[int, int]
+    pivots: dict[int, Pivot]
     complete: bool
 
 
@@ -32,7 +43,7 @@ def kernel(vectors: Matrix, deadline: Deadline) -> Kernel:
         for c in rest:
             holders[c].add(k)
     queue = sorted((len(held) - 1, c) for c, held in holders.items())
-    pivots: dict[int, int] = {}
+    pivots: dict[int, Pivot] = {}
     while queue and not deadline.passed:
         promised, c = heapq.heappop(queue)
         if not holders[c]:
@@ -42,8 +53,8 @@ def kernel(vectors: Matrix, deadline: Deadline) -> Kernel:
         if (cost := sizes[pivot] * (len(sizes) - 1)) > promised:
             heapq.heappush(queue, (cost, c))
             continue
-        pivots[pivot] = c
         pivot_weights, pivot_rest = weights.pop(pivot), rests.pop(pivot)
+        pivots[pivot] = Pivot(c, pivot_weights, pivot_rest)
         for k in holders[c] - {pivot}:
             _clear(weights[k], rests[k], pivot_weights, pivot_rest, c)
             for other in pivot_rest:

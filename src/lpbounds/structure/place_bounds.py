@@ -10,7 +10,7 @@ from lpbounds.structure.box import Box
 from lpbounds.structure.candidates import (
     TOLERANCE,
     CandidateProgram,
-    Row,
+    CandidateRow,
     rationalised,
     widest_combination,
 )
@@ -149,10 +149,12 @@ class _StateEquation:
             box.settle(box.work + _WORK_FLOOR + len(weights))
 
 
-def state_equation_rows(net: IndexedNet, rows: Mapping[int, Vector]) -> list[Row]:
+def state_equation_rows(net: IndexedNet, rows: Mapping[int, Vector]) -> list[CandidateRow]:
     """m - C x = m0, where the columns of x follow those of the places."""
     offset = len(net.places)
     return [
-        Row({p: 1} | {offset + j: -change for j, change in rows[p].items()}, tokens, tokens)
+        CandidateRow(
+            {p: 1} | {offset + j: -change for j, change in rows[p].items()}, tokens, tokens
+        )
         for p, tokens in enumerate(net.initial)
     ]

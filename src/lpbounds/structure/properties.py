@@ -4,11 +4,11 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from lpbounds.errors import listing
-from lpbounds.structure.classes import Arcs, drawn, sequential_processes, why_extended
+from lpbounds.structure.classes import PlaceArcs, drawn, sequential_processes, why_extended
 from lpbounds.structure.conflicts import balance_equations, find_equal_conflicts
-from lpbounds.structure.facts import Structure
 from lpbounds.structure.invariants import Semiflows, find_semiflows, place_rows
 from lpbounds.structure.kernel import transposed
+from lpbounds.structure.structure import Structure
 
 OUT_OF_TIME = "the exact arithmetic took too long"
 _GRAPH_CLASSES = ("state_machine", "marked_graph", "free_choice", "equal_conflict", "choice_free")
@@ -59,7 +59,7 @@ class Properties:
         return Finding(False, f"no {kind}-semiflow holds {listing(missing, 3)}")
 
     def _graph_classes(self) -> dict[str, Finding]:
-        net, arcs, transitions = self._net, Arcs(self._net), self._drawn
+        net, arcs, transitions = self._net, PlaceArcs(self._net), self._drawn
         weighted = [
             f"an arc of {each.name!r} has a weight other than 1"
             for t, each in transitions.items()

@@ -12,10 +12,10 @@ from lpbounds.net.indexing import index_net
 from lpbounds.net.model import Net
 from lpbounds.results.result import RESULT_FORMAT
 from lpbounds.results.table import Table, Tabular
-from lpbounds.structure.facts import Structure
 from lpbounds.structure.invariants import Invariant, flow_basis
 from lpbounds.structure.properties import OUT_OF_TIME, Properties
 from lpbounds.structure.report_tables import tables
+from lpbounds.structure.structure import Structure
 
 _FLOAT_BITS = 1000
 

@@ -14,7 +14,7 @@ from lpbounds.structure.box import LARGEST_LIMIT
 from lpbounds.structure.firings import level
 
 Firings: TypeAlias = tuple[int, ...]
-Marking: TypeAlias = tuple[int, ...]
+FrozenMarking: TypeAlias = tuple[int, ...]
 
 
 class TokenGame:
@@ -28,7 +28,7 @@ class TokenGame:
     def explore(self, work: int, deadline: Deadline) -> Firings | Literal["none"] | None:
         """A shortest sequence to a dead marking, "none" if there is none, or None on giving up."""
         net = self._net
-        parents: dict[Marking, tuple[Marking, int] | None] = {net.initial: None}
+        parents: dict[FrozenMarking, tuple[FrozenMarking, int] | None] = {net.initial: None}
         queue = deque([net.initial])
         while queue:
             marking, stuck = queue.popleft(), True
@@ -76,7 +76,7 @@ class TokenGame:
                 woken = [t, *(u for p in transition.changed_places for u in net.readers[p])]
         return None
 
-    def _may_fire(self, marking: Marking) -> Iterator[int]:
+    def _may_fire(self, marking: FrozenMarking) -> Iterator[int]:
         top = 0
         for t in self._by_level:
             if self._levels[t] < top:
@@ -116,7 +116,9 @@ class TokenGame:
         return self._values[key]
 
 
-def _path(parents: Mapping[Marking, tuple[Marking, int] | None], marking: Marking) -> Firings:
+def _path(
+    parents: Mapping[FrozenMarking, tuple[FrozenMarking, int] | None], marking: FrozenMarking
+) -> Firings:
     backwards = []
     while (step := parents[marking]) is not None:
         marking, t = step

@@ -16,8 +16,8 @@ import numpy as np
 from lpbounds.deadline import Deadline
 from lpbounds.net.expression import Number
 from lpbounds.net.indexed import IndexedTransition
-from lpbounds.structure.facts import Structure
 from lpbounds.structure.kernel import positive_ray, whole
+from lpbounds.structure.structure import Structure
 
 # Tokens times servers, summed over the stations of one machine.
 MAX_WORK = 20_000_000

@@ -59,7 +59,7 @@ class Bounder:
     def prepare(self, request: Request) -> None:
         """Load SciPy, which would use up the whole of a short budget."""
         if request.method != "operational":
-            import_module("lpbounds.regions.whole_chain")
+            import_module("lpbounds.markov.whole_chain")
 
     def bound(self, net: Net, request: Request, seconds: float) -> Bounds:
         self.prepare(request)

@@ -15,14 +15,14 @@ from lpbounds.arrays import Floats, Ints, sums
 from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import reward_span
 from lpbounds.lp.program import Key
+from lpbounds.markov.local_net import Region
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.expression import Expr
 from lpbounds.net.indexed import Branch
-from lpbounds.regions.local_net import Region
-from lpbounds.solvers.exact import Solution
+from lpbounds.solvers.exact import ChainSolution
 
 
-def exact_point(relaxation: Relaxation, solution: Solution) -> Floats:
+def exact_point(relaxation: Relaxation, solution: ChainSolution) -> Floats:
     reader = _Reader(relaxation, solution)
     values: dict[Key, float] = defaultdict(float)
     for key, value in reader.values():
@@ -31,7 +31,7 @@ def exact_point(relaxation: Relaxation, solution: Solution) -> Floats:
 
 
 class _Reader:
-    def __init__(self, relaxation: Relaxation, solution: Solution) -> None:
+    def __init__(self, relaxation: Relaxation, solution: ChainSolution) -> None:
         self._variables, self._keys = relaxation.variables, relaxation.program.column_keys
         self._net = relaxation.variables.facts.net
         self._markings = np.asarray(solution.markings, dtype=float)
@@ -42,7 +42,7 @@ class _Reader:
         yield from self._means()
         yield from self._averages()
         yield from self._higher_moments()
-        atlas = self._variables.extent.atlas
+        atlas = self._variables.coverage.atlas
         weights = {index[0] for group, index in self._keys if group == "weighted_share"}
         for r, chain in enumerate(atlas.chains if atlas else (), 1):
             yield from self._region(f"R{r}", chain.region, None)
@@ -69,7 +69,7 @@ class _Reader:
                     yield (group, (place, t.name)), mean
 
     def _averages(self) -> Iterator[tuple[Key, float]]:
-        for k, atom in enumerate(self._variables.extent.averages, 1):
+        for k, atom in enumerate(self._variables.coverage.averages, 1):
             least = reward_span(self._variables.facts, atom)[0]
             excess = self._of(atom.reward) - (least if np.isfinite(least) else 0)
             value = float(self._time @ np.where(self._time > 0, excess, 0))

@@ -11,7 +11,7 @@ from lpbounds.errors import InputError, unknown_name
 from lpbounds.formats import densities
 from lpbounds.formats.building import coloured
 from lpbounds.formats.native import transition_options
-from lpbounds.formats.pnml.labels import TOOL, Values, label, native_keys, tool_data
+from lpbounds.formats.pnml.labels import TOOL, ValueReader, label, native_keys, tool_data
 from lpbounds.formats.xml_tree import attribute
 from lpbounds.net.expression import Expr, Name, call
 from lpbounds.net.indexing import MAX_BRANCHES
@@ -27,7 +27,7 @@ _TIMING_WORD = re.compile(
 class Dialects:
     """Reads the timing of each transition of one net, as arguments of the builder."""
 
-    def __init__(self, net: Element, transitions: Sequence[Element], values: Values) -> None:
+    def __init__(self, net: Element, transitions: Sequence[Element], values: ValueReader) -> None:
         self.notes: list[str] = []
         self._values = values
         self._parameters = {

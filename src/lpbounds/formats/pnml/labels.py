@@ -43,7 +43,7 @@ def native_keys(owner: Element) -> dict[str, Any]:
     return decode_keys(text) if text else {}
 
 
-class Values:
+class ValueReader:
     """Reads the amounts and rates of one net, and watches that it uses a single colour."""
 
     def __init__(self, place_names: Mapping[str, str]) -> None:
@@ -79,7 +79,7 @@ class Values:
 class _Parser(Parser):
     """PIPE refers to places by id: `#(P0)`, `#(P0, Default)` and `cap(P0)`."""
 
-    def __init__(self, text: str, values: Values) -> None:
+    def __init__(self, text: str, values: ValueReader) -> None:
         super().__init__(text)
         self._values = values
 

@@ -10,7 +10,7 @@ from lpbounds.errors import InputError
 from lpbounds.formats.building import GraphBuilder, choose_page, coloured
 from lpbounds.formats.native import add_annotations, place_options
 from lpbounds.formats.pnml.dialects import Dialects, dice_values, joint_outcomes, ptpn_chance
-from lpbounds.formats.pnml.labels import Values, label, native_keys, native_text
+from lpbounds.formats.pnml.labels import ValueReader, label, native_keys, native_text
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr
 from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame, to_expression
@@ -52,7 +52,7 @@ class _Reader:
             title, self._named(self._places), self._named(self._transitions)
         )
         self._originals = _originals(self._objects)
-        self._values = Values(self._builder.place_names)
+        self._values = ValueReader(self._builder.place_names)
         self._dialects = Dialects(net, self._transitions, self._values)
         self._draws: dict[str, dict[str, list[tuple[Expr, str, Expr]]]] = defaultdict(dict)
 

@@ -1,7 +1,7 @@
 """A diagram in Graphviz's DOT language."""
 
 from lpbounds.report.drawing.diagram import Arc, Diagram, Node
-from lpbounds.report.pictures import MARK
+from lpbounds.results.pictures import MARK
 from lpbounds.results.table import printable
 
 _SHAPES = {

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 from lpbounds.errors import InputError, LpboundsError
 from lpbounds.files import ending_of, write_whole
 from lpbounds.net.model import Net, require_net
-from lpbounds.report import pictures
 from lpbounds.report.drawing.diagram import Diagram, diagram_of
 from lpbounds.report.drawing.dot import to_dot
+from lpbounds.results import pictures
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -20,7 +20,7 @@ from lpbounds.report.drawing.layout import (
     Layout,
     label_size,
 )
-from lpbounds.report.pictures import CALM, INK, MARK
+from lpbounds.results.pictures import CALM, INK, MARK
 from lpbounds.results.table import printable
 
 _HALF_WIDTH = {"timed": 7.0, "general": 7.0, "immediate": 2.5}

@@ -9,10 +9,10 @@ from typing import Any, TypeAlias
 
 import numba
 
-Kernel: TypeAlias = Callable[..., Any]
+Compiled: TypeAlias = Callable[..., Any]
 
 
-def jit(*, inline: bool = False, allocates: bool = False) -> Callable[[Kernel], Kernel]:
+def jit(*, inline: bool = False, allocates: bool = False) -> Callable[[Compiled], Compiled]:
     """A decorator that compiles on first use, releases the GIL and caches the result on disk.
 
     `inline` suits small kernels in hot loops. Unless a kernel `allocates` arrays, it does without
@@ -26,8 +26,8 @@ def jit(*, inline: bool = False, allocates: bool = False) -> Callable[[Kernel], 
         "_nrt": allocates,
     }
 
-    def decorate(function: Kernel) -> Kernel:
-        kernel: Kernel
+    def decorate(function: Compiled) -> Compiled:
+        kernel: Compiled
         try:
             kernel = numba.njit(cache=True, **options)(function)
         except RuntimeError:  # No cache directory is writable.

@@ -10,10 +10,10 @@ from lpbounds.net.measures import Atom, Busy, Mean, MeanTokens, Throughput, atom
 from lpbounds.net.model import Net
 from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Estimate, Estimates
-from lpbounds.solvers.decomposition.iteration import Outcome, iterate
-from lpbounds.solvers.decomposition.plan import Plan, make_plan
+from lpbounds.solvers.decomposition.iteration import FixedPoint, iterate
+from lpbounds.solvers.decomposition.plan import CutPlan, make_plan
 from lpbounds.solvers.decomposition.system import System
-from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Budget, Progress
+from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, ChainLimits, Progress
 
 
 def approximate(
@@ -34,7 +34,7 @@ def approximate(
     """
     if technique not in (None, 1, 2):
         raise InputError(f"the technique is 1 or 2, not {technique!r}.")
-    budget = Budget(max_states, max_memory, progress)
+    budget = ChainLimits(max_states, max_memory, progress)
     problem = pose(net, measures)
     system = System(problem.net)
     budget.report("building the subsystems")
@@ -68,7 +68,7 @@ def approximate(
 class _Homes:
     """The subsystem that knows an atom best. For a buffer it is that of the consumer."""
 
-    def __init__(self, system: System, plan: Plan) -> None:
+    def __init__(self, system: System, plan: CutPlan) -> None:
         piece_of = {m: k for k, each in enumerate(plan.stand_ins) for m in each.machines}
         self._transitions = {s.transition: k for m, k in piece_of.items() for s in m.steps}
         self._keepers = {p: [k] for machine, k in piece_of.items() for p in machine.places}
@@ -87,14 +87,14 @@ class _Homes:
         return next(common, None)
 
 
-def _value(atom: Atom, home: int | None, outcome: Outcome) -> float:
+def _value(atom: Atom, home: int | None, outcome: FixedPoint) -> float:
     assert home is not None
     value, flows = outcome.solutions[home].value(atom), outcome.flows[-1]
     # One common flow keeps the throughputs in their exact ratios.
     return value if isinstance(atom, MeanTokens | Mean) else value * fmean(flows) / flows[home]
 
 
-def _notes(outcome: Outcome, spanning: list[str]) -> Iterator[str]:
+def _notes(outcome: FixedPoint, spanning: list[str]) -> Iterator[str]:
     if not outcome.converged:
         state = "has stalled" if outcome.settled else "is still moving"
         yield (
@@ -106,7 +106,7 @@ def _notes(outcome: Outcome, spanning: list[str]) -> Iterator[str]:
         yield f"Left out, for no one subsystem keeps the places read: {listing(spanning)}."
 
 
-def _details(system: System, plan: Plan, outcome: Outcome) -> dict[str, Any]:
+def _details(system: System, plan: CutPlan, outcome: FixedPoint) -> dict[str, Any]:
     return {
         "technique": plan.technique,
         "cut": [system.net.places[b] for b in plan.cut],

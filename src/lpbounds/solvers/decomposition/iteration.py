@@ -16,8 +16,8 @@ from scipy.optimize import brentq
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Throughput
 from lpbounds.solvers.decomposition.system import StandIn
-from lpbounds.solvers.exact import Solution, build_chain, solve
-from lpbounds.solvers.exact.budget import Budget
+from lpbounds.solvers.exact import ChainSolution, build_chain, solve
+from lpbounds.solvers.exact.limits import ChainLimits
 
 MAX_PASSES = 50
 # No flow may move by more than this share in the last pass, nor differ from another by more.
@@ -35,7 +35,7 @@ class Subsystem:
         net: IndexedNet,
         stand_ins: Sequence[StandIn],
         kept: int | None,
-        budget: Budget,
+        budget: ChainLimits,
     ) -> None:
         self._stand_ins = stand_ins
         self._first: dict[int, int] = {}
@@ -68,7 +68,7 @@ class Subsystem:
     def deadlocks(self) -> bool:
         return not np.diff(self.chain.states.first_edge).all()
 
-    def solve(self, log_scales: Sequence[float]) -> Solution:
+    def solve(self, log_scales: Sequence[float]) -> ChainSolution:
         rates: dict[int, float] = {}
         for piece, first in self._first.items():
             for t, rate in enumerate(self._stand_ins[piece].rates, first):
@@ -77,10 +77,10 @@ class Subsystem:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FixedPoint:
     """`flows` has a row for each pass and a column for each subsystem."""
 
-    solutions: list[Solution]
+    solutions: list[ChainSolution]
     flows: list[list[float]]
     settled: bool
 
@@ -95,7 +95,7 @@ class Outcome:
 
 def iterate(
     subsystems: Sequence[Subsystem], skeleton: Subsystem, buffer: int, report: Callable[[str], None]
-) -> Outcome:
+) -> FixedPoint:
     log_scales = [0.0] * len(subsystems)
     flows: list[list[float]] = []
     while True:
@@ -108,10 +108,10 @@ def iterate(
         settled = bool(flows) and np.allclose(row, flows[-1], rtol=TOLERANCE, atol=0)
         flows.append(row)
         if settled or len(flows) == MAX_PASSES:
-            return Outcome(solutions, flows, settled)
+            return FixedPoint(solutions, flows, settled)
 
 
-def _flow(solution: Solution, buffer: int) -> float:
+def _flow(solution: ChainSolution, buffer: int) -> float:
     transitions = enumerate(solution.chain.net.transitions)
     takers = [(t, each.inputs[buffer]) for t, each in transitions if buffer in each.inputs]
     return sum(weight * solution.value(Throughput(t)) for t, weight in takers)

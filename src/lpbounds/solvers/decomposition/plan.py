@@ -9,7 +9,7 @@ from lpbounds.solvers.decomposition import observable
 from lpbounds.solvers.decomposition.iteration import Subsystem
 from lpbounds.solvers.decomposition.paths import TSystem
 from lpbounds.solvers.decomposition.system import StandIn, System, refusal
-from lpbounds.solvers.exact.budget import Budget
+from lpbounds.solvers.exact.limits import ChainLimits
 
 # Technique 1 is the more accurate, so it is used if it shrinks the net this much, or is cheap.
 _WORTHWHILE_SHRINKAGE = 4
@@ -17,7 +17,7 @@ _FEW_STATES = 5000
 
 
 @dataclass(frozen=True)
-class Plan:
+class CutPlan:
     technique: int
     cut: list[int]
     stand_ins: list[StandIn]
@@ -25,7 +25,9 @@ class Plan:
     skeleton: Subsystem
 
 
-def make_plan(system: System, technique: int | None, cut: list[int] | None, budget: Budget) -> Plan:
+def make_plan(
+    system: System, technique: int | None, cut: list[int] | None, budget: ChainLimits
+) -> CutPlan:
     """Unless one is asked for, technique 2 is taken only where technique 1 saves too little."""
     if technique == 2:
         return _by_paths(system, cut, budget)
@@ -43,7 +45,7 @@ def make_plan(system: System, technique: int | None, cut: list[int] | None, budg
     return _by_machines(system, cut, budget)
 
 
-def _by_machines(system: System, cut: list[int] | None, budget: Budget) -> Plan:
+def _by_machines(system: System, cut: list[int] | None, budget: ChainLimits) -> CutPlan:
     cut = cut or observable.automatic_cut(system)
     stand_ins = [observable.stand_in(system, piece) for piece in system.pieces(cut)]
     if plan := _live_plan(system, 1, cut, stand_ins, budget):
@@ -51,7 +53,7 @@ def _by_machines(system: System, cut: list[int] | None, budget: Budget) -> Plan:
     raise refusal("the net can deadlock")
 
 
-def _by_paths(system: System, cut: list[int] | None, budget: Budget) -> Plan:
+def _by_paths(system: System, cut: list[int] | None, budget: ChainLimits) -> CutPlan:
     collapsed = TSystem(system)
     cut = cut or collapsed.automatic_cut()
     # Part of a token is of no use to a stand-in, unless it would deadlock without it.
@@ -62,8 +64,8 @@ def _by_paths(system: System, cut: list[int] | None, budget: Budget) -> Plan:
 
 
 def _live_plan(
-    system: System, technique: int, cut: list[int], stand_ins: list[StandIn], budget: Budget
-) -> Plan | None:
+    system: System, technique: int, cut: list[int], stand_ins: list[StandIn], budget: ChainLimits
+) -> CutPlan | None:
     built = []
     for kept in (None, *range(len(stand_ins))):
         try:
@@ -73,4 +75,4 @@ def _live_plan(
             raise LimitError(f"in {what} of technique {technique}, {error}") from None
         if built[-1].deadlocks:
             return None
-    return Plan(technique, cut, stand_ins, built[1:], built[0])
+    return CutPlan(technique, cut, stand_ins, built[1:], built[0])

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from lpbounds.solvers.decomposition.system import Machine, Step, refusal
+from lpbounds.solvers.decomposition.system import LocalMove, Machine, refusal
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Round:
 
 def collapse(machine: Machine, private: Collection[int]) -> Round:
     """`private` buffers lead from the machine back to itself, and are ignored."""
-    leaving: dict[int, list[Step]] = {p: [] for p in machine.places}
+    leaving: dict[int, list[LocalMove]] = {p: [] for p in machine.places}
     for step in machine.steps:
         takes, gives = (
             {b: n for b, n in side.items() if b not in private} for side in (step.takes, step.gives)
@@ -53,11 +53,11 @@ def collapse(machine: Machine, private: Collection[int]) -> Round:
     return Round(*whole, rate, whole[1] - given if given else taken)
 
 
-def _one_round(leaving: dict[int, list[Step]], start: int) -> list[Step]:
+def _one_round(leaving: dict[int, list[LocalMove]], start: int) -> list[LocalMove]:
     """Some route from a first taking step to just before the next."""
 
-    def until(place: int, wanted: Callable[[Step], object]) -> list[Step]:
-        routes, queue = {place: list[Step]()}, [place]
+    def until(place: int, wanted: Callable[[LocalMove], object]) -> list[LocalMove]:
+        routes, queue = {place: list[LocalMove]()}, [place]
         for here in queue:
             for step in leaving[here]:
                 if wanted(step):

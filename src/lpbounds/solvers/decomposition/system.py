@@ -23,7 +23,7 @@ def refusal(reason: str) -> NotApplicableError:
     )
 
 
-class Step(NamedTuple):
+class LocalMove(NamedTuple):
     """A transition as its machine sees it. `chance` is its share of the choice at `source`."""
 
     transition: int
@@ -46,13 +46,13 @@ class Machine:
     name: str
     places: tuple[int, ...]
     start: int
-    steps: tuple[Step, ...]
+    steps: tuple[LocalMove, ...]
 
     @cached_property
     def row(self) -> dict[int, int]:
         return {p: k for k, p in enumerate(self.places)}
 
-    def routing(self, steps: Collection[Step]) -> Floats:
+    def routing(self, steps: Collection[LocalMove]) -> Floats:
         """The chances of going from place to place by one of these steps."""
         chances = np.zeros((len(self.places), len(self.places)))
         for step in steps:
@@ -74,7 +74,7 @@ class Machine:
         return sum(step.mean_time > 0 for step in self.steps)
 
     @property
-    def observable_steps(self) -> list[Step]:
+    def observable_steps(self) -> list[LocalMove]:
         return [step for step in self.steps if step.observable]
 
 
@@ -179,7 +179,7 @@ def _machine(net: IndexedNet, machine: StateMachine) -> Machine:
         assert rate is not None
         totals[source] += rate
         mean_time = 0 if transition.immediate else 1 / rate
-        steps.append(Step(t, source, target, takes, gives, rate, mean_time))
+        steps.append(LocalMove(t, source, target, takes, gives, rate, mean_time))
     start = next(p for p in machine.places if net.initial[p])
     shared_out = tuple(step._replace(chance=step.chance / totals[step.source]) for step in steps)
     return Machine(net.places[start], machine.places, start, shared_out)

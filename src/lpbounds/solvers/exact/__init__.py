@@ -10,6 +10,6 @@ This solver judges the constraint families, and so shares no logic with them.
 
 from lpbounds.solvers.exact.chain import Chain, build_chain
 from lpbounds.solvers.exact.estimates import exact
-from lpbounds.solvers.exact.solution import Solution, solve, solve_chain
+from lpbounds.solvers.exact.solution import ChainSolution, solve, solve_chain
 
-__all__ = ["Chain", "Solution", "build_chain", "exact", "solve", "solve_chain"]
+__all__ = ["Chain", "ChainSolution", "build_chain", "exact", "solve", "solve_chain"]

@@ -12,10 +12,10 @@ from lpbounds.net.indexing import MAX_UNITS
 from lpbounds.solvers.compiled.arrays import compile_net, new_stack
 from lpbounds.solvers.compiled.firing import bad_count, bad_rate
 from lpbounds.solvers.exact import exploration
-from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, USE_BOUND, Budget, Progress
 from lpbounds.solvers.exact.exploration import Edges, Scratch, States
 from lpbounds.solvers.exact.growth import growing_place, unbounded_place
-from lpbounds.solvers.exact.packing import Layout
+from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, USE_BOUND, ChainLimits, Progress
+from lpbounds.solvers.exact.packing import BitLayout
 
 # Measured peaks of a whole iterative solution, with the graph, its transpose and the vectors.
 _BYTES_PER_EDGE, _BYTES_PER_STATE, _BYTES_PER_WORD = 38, 180, 16
@@ -29,10 +29,10 @@ class Chain:
     """State 0 is the initial marking."""
 
     net: IndexedNet
-    layout: Layout
+    layout: BitLayout
     states: States
     edges: Edges
-    budget: Budget
+    budget: ChainLimits
 
     def __len__(self) -> int:
         return len(self.states.keys)
@@ -46,7 +46,7 @@ def build_chain(
     progress: Progress = None,
 ) -> Chain:
     """Search the net's markings. Phase-type delays must have been expanded."""
-    budget = Budget(max_states, max_memory, progress)
+    budget = ChainLimits(max_states, max_memory, progress)
     for transition in net.transitions:
         if transition.delay is not None and not transition.never_fires:
             raise NotApplicableError(
@@ -60,10 +60,10 @@ def build_chain(
 class _Search:
     """Runs the kernel in slices, so that limits, progress and Ctrl-C all get their turn."""
 
-    def __init__(self, net: IndexedNet, budget: Budget) -> None:
+    def __init__(self, net: IndexedNet, budget: ChainLimits) -> None:
         self.net, self.budget = net, budget
         self.compiled = compile_net(net)
-        self.layout = Layout.guess(net.initial)
+        self.layout = BitLayout.guess(net.initial)
         self.states = States(
             self.layout.pack(net.initial)[None],
             np.zeros(1, np.int32),

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from lpbounds.arrays import Mask
 from lpbounds.net.evaluation import Values
-from lpbounds.solvers.exact.budget import Budget
+from lpbounds.solvers.exact.limits import ChainLimits
 
 Sparse: TypeAlias = Any  # A scipy csc_array without a diagonal: column j holds the ways into j.
 
@@ -99,7 +99,7 @@ def remove(moves: Sparse, removed: Mask) -> tuple[Sparse, Removal]:
     return without_loops(into_kept[kept] + entering @ onward), Removal(removed, entering, leaving)
 
 
-def eliminate_dense(moves: Sparse, budget: Budget) -> Visits:
+def eliminate_dense(moves: Sparse, budget: ChainLimits) -> Visits:
     """Remove all states but the last, a panel at a time so that matrix products do the work."""
     p = moves.toarray(order="C")
     last = len(p) - 1

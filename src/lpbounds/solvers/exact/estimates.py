@@ -12,9 +12,9 @@ from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Estimate, Estimates
 from lpbounds.solvers.compiled.firing import marking_text
-from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Progress
 from lpbounds.solvers.exact.chain import build_chain
-from lpbounds.solvers.exact.solution import Solution, solve
+from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, Progress
+from lpbounds.solvers.exact.solution import ChainSolution, solve
 
 # An iteration's error is absolute, so a rare event may get few digits and need a second pass.
 _FEW_DIGITS = 1e-6
@@ -73,7 +73,7 @@ def exact(
 
 
 def _values_and_errors(
-    solution: Solution, atoms: list[Atom]
+    solution: ChainSolution, atoms: list[Atom]
 ) -> tuple[dict[Atom, float], dict[Atom, float]]:
     values, errors = {}, {}
     for atom in atoms:
@@ -100,7 +100,7 @@ def _estimate(
     return Estimate(value, error)
 
 
-def _notes(solution: Solution) -> Iterator[str]:
+def _notes(solution: ChainSolution) -> Iterator[str]:
     chain, dead = solution.chain, np.flatnonzero(solution.dead)
     if len(dead):
         witness = marking_text(chain.net, chain.layout.unpack(chain.states.keys[dead[:1]])[0])

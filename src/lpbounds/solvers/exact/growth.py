@@ -9,14 +9,14 @@ from lpbounds.net.evaluation import enclose, truth
 from lpbounds.net.expression import places_read
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
 from lpbounds.solvers.exact.exploration import Edges, States
-from lpbounds.solvers.exact.packing import Integers, Layout
+from lpbounds.solvers.exact.packing import BitLayout, Integers
 
 _PATHS = 24
 _LONGEST_PATH = 200
 _SAMPLE = 2000
 
 
-def unbounded_place(net: IndexedNet, layout: Layout, states: States, edges: Edges) -> str | None:
+def unbounded_place(net: IndexedNet, layout: BitLayout, states: States, edges: Edges) -> str | None:
     """A phrase naming a firing sequence that adds tokens and can repeat for ever, if one is found.
 
     Only a few paths are tried, so None proves nothing.
@@ -36,7 +36,7 @@ def unbounded_place(net: IndexedNet, layout: Layout, states: States, edges: Edge
     return None
 
 
-def growing_place(net: IndexedNet, layout: Layout, states: States) -> str | None:
+def growing_place(net: IndexedNet, layout: BitLayout, states: States) -> str | None:
     """A phrase naming a place that is far above all initial counts, and still rising."""
     half = len(states.keys) // 2
     if not (half and net.places):

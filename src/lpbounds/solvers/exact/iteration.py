@@ -17,9 +17,9 @@ from scipy.sparse.linalg import LinearOperator, bicgstab
 from lpbounds.arrays import EPSILON
 from lpbounds.net.evaluation import Values
 from lpbounds.solvers.compiled.jit import jit
-from lpbounds.solvers.exact.budget import Budget
 from lpbounds.solvers.exact.elimination import Sparse, Visits, degrees
 from lpbounds.solvers.exact.exploration import Indices
+from lpbounds.solvers.exact.limits import ChainLimits
 from lpbounds.solvers.exact.multilevel import LEAST_WEIGHT, Level
 
 _SPLITTER = 2.0**27 + 1
@@ -39,7 +39,7 @@ class _Proof(NamedTuple):
     covered: Values
 
 
-def approximations(moves: Sparse, budget: Budget) -> Iterator[Visits]:
+def approximations(moves: Sparse, budget: ChainLimits) -> Iterator[Visits]:
     """Ever better vectors, each with its error. They end when iterating no longer helps."""
     level = Level(moves)
     start = level.smooth(np.ones(moves.shape[0]))
@@ -48,7 +48,7 @@ def approximations(moves: Sparse, budget: Budget) -> Iterator[Visits]:
         yield from _Refinement(level, _settled(level, start, budget), budget).rounds()
 
 
-def _settled(level: Level, x: Values, budget: Budget) -> Values:
+def _settled(level: Level, x: Values, budget: ChainLimits) -> Values:
     """A rough solution, and as a side effect the coarser levels that suit it."""
     for cycle in range(_SETTLING_CYCLES):
         budget.report(f"grouping {len(x):,} states: cycle {cycle + 1}")
@@ -61,7 +61,7 @@ def _settled(level: Level, x: Values, budget: Budget) -> Values:
 class _Refinement:
     """The vector `high` + `low`, improved by solving for its error again and again."""
 
-    def __init__(self, level: Level, start: Values, budget: Budget) -> None:
+    def __init__(self, level: Level, start: Values, budget: ChainLimits) -> None:
         self.level, self.budget = level, budget
         self.high, self.low = start, np.zeros_like(start)
         self.rounding = (sum(degrees(level.moves)) + 4) * EPSILON

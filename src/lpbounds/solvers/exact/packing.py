@@ -14,7 +14,7 @@ _FIRST_BITS = 4
 _SINGLE_WIDENINGS = 24
 
 
-class Layout:
+class BitLayout:
     """The bits of each place. No place straddles two words."""
 
     def __init__(self, widths: Sequence[int], widenings: int = 0) -> None:
@@ -30,12 +30,12 @@ class Layout:
         self.words = word + 1
 
     @staticmethod
-    def guess(initial: Sequence[int]) -> "Layout":
+    def guess(initial: Sequence[int]) -> "BitLayout":
         """Room in every place for the largest initial count, if that is small."""
         least = min(max((1, *initial)).bit_length(), _FIRST_BITS)
-        return Layout([max(least, tokens.bit_length()) for tokens in initial])
+        return BitLayout([max(least, tokens.bit_length()) for tokens in initial])
 
-    def widened(self, place: int, tokens: int) -> "Layout":
+    def widened(self, place: int, tokens: int) -> "BitLayout":
         """A layout with room for twice these tokens."""
         width = min(tokens.bit_length() + 1, WORD_BITS)
         # Repacking once for each of a thousand places would take longer than the search.
@@ -44,7 +44,7 @@ class Layout:
             max(old, width) if everywhere or p == place else old
             for p, old in enumerate(self._widths)
         ]
-        return Layout(widths, self._widenings + 1)
+        return BitLayout(widths, self._widenings + 1)
 
     def pack(self, marking: Sequence[int]) -> Integers:
         key = np.zeros(self.words, dtype=np.int64)
@@ -52,7 +52,7 @@ class Layout:
         np.add.at(key, self.fields["word"], shifted)
         return key
 
-    def repack(self, keys: Integers, old: "Layout") -> Integers:
+    def repack(self, keys: Integers, old: "BitLayout") -> Integers:
         packed = np.zeros((len(keys), self.words), dtype=np.int64)
         for place, (word, shift, _) in enumerate(self.fields):
             packed[:, word] |= old.tokens(keys, place) << shift

@@ -19,7 +19,6 @@ from lpbounds.net.evaluation import Values, evaluate
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Atom, Throughput, reward_of
 from lpbounds.solvers.compiled.firing import marking_text
-from lpbounds.solvers.exact.budget import MAX_MEMORY, MAX_STATES, Budget, Progress
 from lpbounds.solvers.exact.chain import Chain, build_chain
 from lpbounds.solvers.exact.elimination import (
     Sparse,
@@ -29,6 +28,7 @@ from lpbounds.solvers.exact.elimination import (
     without_loops,
 )
 from lpbounds.solvers.exact.exploration import Indices
+from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, ChainLimits, Progress
 from lpbounds.solvers.exact.packing import Integers
 from lpbounds.solvers.exact.stationary import stationary
 
@@ -36,7 +36,7 @@ _TRANSIENT = -1
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class ChainSolution:
     """Arrays have one entry for each marking, tangible or vanishing.
 
     An edge fires `occupancy` of its source times its rate per unit of time; in a tangible
@@ -115,11 +115,11 @@ def solve_chain(
     max_states: int = MAX_STATES,
     max_memory: float = MAX_MEMORY,
     progress: Progress = None,
-) -> Solution:
+) -> ChainSolution:
     return solve(build_chain(net, max_states=max_states, max_memory=max_memory, progress=progress))
 
 
-def solve(chain: Chain, rates: Mapping[int, float] | None = None) -> Solution:
+def solve(chain: Chain, rates: Mapping[int, float] | None = None) -> ChainSolution:
     """`rates` gives new, positive rates or weights to transitions that have constant ones."""
     chain.budget.report(f"finding the recurrent classes of {len(chain):,} states")
     edge_rates = _edge_rates(chain, rates) if rates else chain.edges.rate
@@ -137,7 +137,7 @@ def solve(chain: Chain, rates: Mapping[int, float] | None = None) -> Solution:
         within.value[members], within.error[members] = visits / leaving[members]
     chance, doubt = (each[home] for each in _absorption(jumps, home, classes, chain.budget))
     uncertainty = within.error * (chance + doubt) + within.value * doubt
-    return Solution(chain, edge_rates, within.value * chance, uncertainty, classes)
+    return ChainSolution(chain, edge_rates, within.value * chance, uncertainty, classes)
 
 
 def _edge_rates(chain: Chain, rates: Mapping[int, float]) -> Values:
@@ -195,7 +195,7 @@ def _blocks(jumps: Sparse, home: Indices) -> Iterator[tuple[Integers, Sparse]]:
         yield order[own], jumps if len(sizes) == 1 else jumps[own, own]
 
 
-def _absorption(jumps: Sparse, home: Indices, classes: int, budget: Budget) -> Visits:
+def _absorption(jumps: Sparse, home: Indices, classes: int, budget: ChainLimits) -> Visits:
     """The chance of ending in each class.
 
     Let each class be one state that leads back to the initial marking. That chain is irreducible,

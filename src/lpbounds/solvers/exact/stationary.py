@@ -7,7 +7,6 @@ import numpy as np
 from lpbounds.arrays import EPSILON, Mask
 from lpbounds.errors import LimitError
 from lpbounds.net.evaluation import Values
-from lpbounds.solvers.exact.budget import USE_BOUND, Budget
 from lpbounds.solvers.exact.elimination import (
     Removal,
     Sparse,
@@ -17,6 +16,7 @@ from lpbounds.solvers.exact.elimination import (
     independent_states,
     remove,
 )
+from lpbounds.solvers.exact.limits import USE_BOUND, ChainLimits
 
 TOLERANCE = 1e-9
 DENSE_STATES = 2500
@@ -27,7 +27,7 @@ _DENSE_SHARE = 0.03
 _SPARSE_BYTES_PER_ENTRY = 60
 
 
-def stationary(moves: Sparse, weights: Values, budget: Budget) -> Visits:
+def stationary(moves: Sparse, weights: Values, budget: ChainLimits) -> Visits:
     """Visits to each state of a jump chain, scaled so that their weighted sum is 1.
 
     The error includes that of the scaling, and its weighted sum is within the tolerance.
@@ -46,7 +46,7 @@ def stationary(moves: Sparse, weights: Values, budget: Budget) -> Visits:
     )
 
 
-def _attempts(moves: Sparse, budget: Budget) -> Iterator[Visits]:
+def _attempts(moves: Sparse, budget: ChainLimits) -> Iterator[Visits]:
     reduction = _Reduction(moves, budget)
     reduction.remove_cheap_states()
     if reduction.size > DENSE_STATES and not _is_narrow(moves):
@@ -69,7 +69,7 @@ def _is_narrow(moves: Sparse) -> bool:
 class _Reduction:
     """A chain from which states are removed while it is sparse, many at a time."""
 
-    def __init__(self, moves: Sparse, budget: Budget) -> None:
+    def __init__(self, moves: Sparse, budget: ChainLimits) -> None:
         self.moves = moves
         self._budget = budget
         self._removals: list[Removal] = []

@@ -16,9 +16,9 @@ from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Estimate, Estimates
 from lpbounds.solvers.product_form.form import Form, find_form
 from lpbounds.solvers.product_form.parts import split
-from lpbounds.solvers.product_form.precision import WIDE, Value
+from lpbounds.solvers.product_form.precision import WIDE, Enclosed
 from lpbounds.solvers.product_form.rates import TOLERANCE
-from lpbounds.solvers.product_form.solution import Solution
+from lpbounds.solvers.product_form.solution import ProductSolution
 
 if TYPE_CHECKING:
     from lpbounds.structure import Structure
@@ -48,7 +48,7 @@ def product_form(net: Net, measures: MeasureTexts = None) -> Estimates:
     problem = pose(net, measures)
     with localcontext(WIDE):
         form = find_form(problem.net, Deadline())
-        solution = Solution(form, Deadline())
+        solution = ProductSolution(form, Deadline())
         atoms = {atom: solution.value(atom) for atom in atoms_of(problem.measures)}
     details = _details(form, solution)
     notes = list(problem.net.notes)
@@ -82,7 +82,7 @@ def certified_atoms(
             form = find_form(structure.net, deadline)
             if not form.loads.exact:
                 return None
-            solution = Solution(form, deadline)
+            solution = ProductSolution(form, deadline)
         except NotApplicableError:
             return None
         for atom in sorted(atoms, key=lambda atom: isinstance(atom, Mean)):
@@ -115,7 +115,7 @@ def loads(net: IndexedNet) -> tuple[float, ...]:
     return rho
 
 
-def _details(form: Form, solution: Solution) -> dict[str, Any]:
+def _details(form: Form, solution: ProductSolution) -> dict[str, Any]:
     net = form.graph.net
     methods: dict[str, list[str]] = {}
     for part in solution.parts:
@@ -129,7 +129,7 @@ def _details(form: Form, solution: Solution) -> dict[str, Any]:
 
 
 def _error(
-    measure: Measure, values: Mapping[Atom, float], atoms: Mapping[Atom, Value]
+    measure: Measure, values: Mapping[Atom, float], atoms: Mapping[Atom, Enclosed]
 ) -> float | None:
     """None when no sum was cut and nothing but the last digit is in doubt."""
 

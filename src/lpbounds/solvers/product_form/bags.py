@@ -13,6 +13,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.net.expression import Call, Count, Number, call
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
+from lpbounds.structure.kernel import Vector, add_multiple
 
 # (place, tokens) pairs in the order of the places.
 Bag: TypeAlias = tuple[tuple[int, int], ...]
@@ -230,3 +231,9 @@ def _reached(start: _Node, neighbours: Mapping[_Node, list[_Node]]) -> list[_Nod
                 seen.add(other)
                 order.append(other)
     return order
+
+
+def difference(first: Bag, second: Bag) -> Vector:
+    vector = dict(first)
+    add_multiple(vector, -1, dict(second))
+    return vector

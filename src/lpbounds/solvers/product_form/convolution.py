@@ -23,7 +23,7 @@ from lpbounds.solvers.product_form.stations import Station
 MAX_ENTRIES = 5_000_000
 MAX_PRODUCTS = 100_000_000
 
-Table: TypeAlias = dict[int, Decimal]
+WeightTable: TypeAlias = dict[int, Decimal]
 
 
 @dataclass(frozen=True)
@@ -127,25 +127,27 @@ class Convolution:
             steps.append(_Step(tuple(places), Station(rho, servers), image, closes))
         return steps[::-1]
 
-    def _start(self, reserved: Bag) -> Table:
+    def _start(self, reserved: Bag) -> WeightTable:
         self._entries = self._products = 0
         keys = (k for k in self._totals if not reserved or self._packing.affordable(k, reserved))
         price = self._packing.price(reserved)
         return {key - price: ONE for key in keys}
 
-    def _forward(self, step: _Step, table: Table) -> Table:
+    def _forward(self, step: _Step, table: WeightTable) -> WeightTable:
         if not step.by_recursion:
             return self._forward_by_terms(step, table)
-        result: Table = {}
+        result: WeightTable = {}
         numerator = list(step.station.numerator())
         for keys in self._lines(step, table, result):
             queued = _geometric([table.get(key, ZERO) for key in keys], step.station.ratio)
             result.update(zip(keys, self._filtered(queued, numerator), strict=True))
         return result
 
-    def _back_by_recursion(self, step: _Step, before: Table, after: Table) -> tuple[Table, Decimal]:
+    def _back_by_recursion(
+        self, step: _Step, before: WeightTable, after: WeightTable
+    ) -> tuple[WeightTable, Decimal]:
         """For W = P / (1 - a z), the tokens are counted by z W' = (z P' + a z W) / (1 - a z)."""
-        result: Table = {}
+        result: WeightTable = {}
         numerator, ratio, tokens = list(step.station.numerator()), step.station.ratio, ZERO
         for keys in self._lines(step, before, result):
             queued = _geometric([before.get(key, ZERO) for key in keys], ratio)
@@ -158,7 +160,7 @@ class Convolution:
                 tokens += n * term * sum(map(mul, queued, ahead[n:]))
         return result, tokens
 
-    def _lines(self, step: _Step, table: Table, done: Table) -> Iterator[range]:
+    def _lines(self, step: _Step, table: WeightTable, done: WeightTable) -> Iterator[range]:
         """The keys that paying for more and more tokens passes, from each key not yet done."""
         price = self._packing.price(step.image)
         for key in sorted(table, reverse=True):
@@ -177,8 +179,10 @@ class Convolution:
             ]
         return result
 
-    def _forward_by_terms(self, step: _Step, table: Table, unit: int = 0, cap: int = 0) -> Table:
-        result: Table = defaultdict(Decimal)
+    def _forward_by_terms(
+        self, step: _Step, table: WeightTable, unit: int = 0, cap: int = 0
+    ) -> WeightTable:
+        result: WeightTable = defaultdict(Decimal)
         for key, terms in self._terms(step, table):
             known, value = len(result), table[key]
             for tokens, target, weight in terms:
@@ -186,7 +190,9 @@ class Convolution:
             self._spend(entries=len(result) - known)
         return result
 
-    def _back_by_terms(self, step: _Step, before: Table, after: Table) -> tuple[Table, Decimal]:
+    def _back_by_terms(
+        self, step: _Step, before: WeightTable, after: WeightTable
+    ) -> tuple[WeightTable, Decimal]:
         result, tokens = {}, ZERO
         for key, terms in self._terms(step, before):
             onward = [(n, weight * after.get(target, ZERO)) for n, target, weight in terms]
@@ -195,7 +201,7 @@ class Convolution:
         return result, tokens
 
     def _terms(
-        self, step: _Step, table: Table
+        self, step: _Step, table: WeightTable
     ) -> Iterator[tuple[int, Iterator[tuple[int, int, Decimal]]]]:
         """For each key, the markings of the place that it can pay for: tokens, new key, weight."""
         price, closing = self._packing.price(step.image), self._packing.mask(step.closes)

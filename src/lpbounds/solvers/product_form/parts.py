@@ -15,7 +15,7 @@ from lpbounds.solvers.product_form.bags import Bag, linked
 from lpbounds.solvers.product_form.convolution import Convolution
 from lpbounds.solvers.product_form.form import Form, unstable
 from lpbounds.solvers.product_form.packing import MAX_MEMBERS, Packing, members, too_large
-from lpbounds.solvers.product_form.precision import ONE, ZERO, Value
+from lpbounds.solvers.product_form.precision import ONE, ZERO, Enclosed
 from lpbounds.solvers.product_form.reachable import Exchange, complete, least_form, size
 from lpbounds.solvers.product_form.stations import Station
 from lpbounds.solvers.product_form.tails import Tail, open_tail, weight_tail
@@ -41,11 +41,11 @@ class OpenPlace:
         self.places = (place,)
         self._station = station
 
-    def mean(self, place: int) -> Value:
-        return Value(self._station.mean())
+    def mean(self, place: int) -> Enclosed:
+        return Enclosed(self._station.mean())
 
-    def spare(self, bag: Bag) -> Value:
-        return Value(ONE)
+    def spare(self, bag: Bag) -> Enclosed:
+        return Enclosed(ONE)
 
     def tail(self, tolerance: Decimal, degree: int) -> Tail:
         return open_tail(self._station).within(tolerance, degree)
@@ -86,10 +86,10 @@ class Pool:
                 raise unstable(f"tokens can gather in {names} with a joint load of 1 or more")
             self._weight_tail = found
 
-    def mean(self, place: int) -> Value:
+    def mean(self, place: int) -> Enclosed:
         return self._normalised(self._token_sums[place], ONE)
 
-    def spare(self, bag: Bag) -> Value:
+    def spare(self, bag: Bag) -> Enclosed:
         """The mean number of servers that this bag keeps busy, divided by its loads."""
         image = self._reachable.image(bag)
         if image not in self._spare:
@@ -105,10 +105,10 @@ class Pool:
     def most(self, place: int) -> float:
         return self._reachable.most(place) if self._sums.tail else self._sums.largest
 
-    def _normalised(self, weight: Decimal, slope: Decimal) -> Value:
+    def _normalised(self, weight: Decimal, slope: Decimal) -> Enclosed:
         """The mean of a function that lies from 0 to slope * (1 + size), given its cut sum."""
         mean, tail = weight / self._sums.total, self._sums.tail
-        return Value(mean, slope * tail.omitted(1) + mean * tail.omitted(0) if tail else ZERO)
+        return Enclosed(mean, slope * tail.omitted(1) + mean * tail.omitted(0) if tail else ZERO)
 
     @cached_property
     def _token_sums(self) -> dict[int, Decimal]:

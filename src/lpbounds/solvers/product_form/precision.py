@@ -18,15 +18,15 @@ def wide(number: int | Fraction) -> Decimal:
     return WIDE.divide(number.numerator, number.denominator)
 
 
-class Value(NamedTuple):
+class Enclosed(NamedTuple):
     """A number, and a bound on what cutting off an infinite sum has changed in it."""
 
     value: Decimal
     error: Decimal = ZERO
 
-    def times(self, other: "Value") -> "Value":
+    def times(self, other: "Enclosed") -> "Enclosed":
         error = abs(self.value) * other.error + self.error * (abs(other.value) + other.error)
-        return Value(self.value * other.value, error)
+        return Enclosed(self.value * other.value, error)
 
     def interval(self) -> tuple[float, float]:
         """Floats that enclose the true number, rounding errors included."""

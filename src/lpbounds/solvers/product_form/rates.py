@@ -11,7 +11,7 @@ Source: Coleman, Henderson and Taylor, as presented by Balsamo, Harrison and Mar
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from fractions import Fraction
@@ -19,9 +19,9 @@ from typing import TypeVar
 
 from lpbounds.deadline import Deadline
 from lpbounds.errors import listing
-from lpbounds.solvers.product_form.bags import Bag, BagGraph, refusal
-from lpbounds.solvers.product_form.echelon import Echelon, Vector, eliminate
+from lpbounds.solvers.product_form.bags import Bag, BagGraph, difference, refusal
 from lpbounds.solvers.product_form.precision import ONE, ZERO, wide
+from lpbounds.structure.kernel import Pivot, Vector, kernel
 
 # Rates typed with a dozen digits, such as a rounded 1/3, meet a condition this nearly.
 TOLERANCE = Decimal("1e-9")
@@ -47,22 +47,24 @@ class Loads:
 def solve_loads(graph: BagGraph, deadline: Deadline) -> Loads:
     pairs = [(bag, part[0]) for part in graph.components for bag in graph.timed(part[1:])]
     traffic = _traffic(graph, wide, deadline)
-    echelon = eliminate(pairs, deadline)
+    # Ties go to low coordinates, so ~place leaves the first places free, with the load 1.
+    rows = ({~p: n for p, n in difference(*pair).items()} for pair in pairs)
+    dependencies, pivots, _ = kernel(dict(enumerate(rows)), deadline)
     logs = []
     for bag, _ in pairs:
         deadline.check()
         logs.append(traffic[bag].ln())
-    for dependency in echelon.dependencies:
-        mismatch = abs(_combined(dependency, logs))
+    for row, dependency in dependencies.items():
+        mismatch = abs(_combined(dependency, logs) / dependency[row])
         if mismatch > TOLERANCE:
             raise refusal(_violation(graph, [pairs[row] for row in dependency], mismatch))
     exact = True
-    if echelon.dependencies:
+    if dependencies:
         rational = _traffic(graph, Fraction, deadline)
         ratios = [rational[bag] for bag, _ in pairs]
-        exact = all(_is_one(dependency, ratios) for dependency in echelon.dependencies)
-    rho = _substitute_back(echelon, logs, len(graph.net.places), deadline)
-    return Loads(rho, traffic, len(echelon.dependencies), exact)
+        exact = all(_is_one(dependency, ratios) for dependency in dependencies.values())
+    rho = _substitute_back(reversed(pivots.values()), logs, len(graph.net.places), deadline)
+    return Loads(rho, traffic, len(dependencies), exact)
 
 
 def _traffic(
@@ -109,22 +111,23 @@ def _combined(weights: Vector, values: list[Decimal]) -> Decimal:
 
 def _is_one(exponents: Vector, ratios: list[Fraction]) -> bool:
     """Whether the product of powers is exactly 1. One too large to compute counts as not."""
-    scale = math.lcm(*(exponent.denominator for exponent in exponents.values()))
-    powers = [(ratios[row], int(exponent * scale)) for row, exponent in exponents.items()]
+    powers = [(ratios[row], exponent) for row, exponent in exponents.items()]
     bits = sum(abs(n) * (r.numerator * r.denominator - 1).bit_length() for r, n in powers)
     return bits <= _MAX_POWER_BITS and math.prod(r**n for r, n in powers) == 1
 
 
 def _substitute_back(
-    echelon: Echelon, logs: list[Decimal], places: int, deadline: Deadline
+    pivots: Iterable[Pivot], logs: list[Decimal], places: int, deadline: Deadline
 ) -> tuple[Decimal, ...]:
     """Free places get the load 1. `sizes` bounds how far rounding errors are magnified."""
     log_rho, sizes, rho = [ZERO] * places, [ZERO] * places, [ONE] * places
-    for place, others, origin in reversed(echelon.pivots):
+    for coordinate, origin, rest in pivots:
         deadline.check()
-        log_rho[place] = _combined(origin, logs) - _combined(others, log_rho)
-        sizes[place] += sum(wide(abs(c)) * (1 + abs(logs[row])) for row, c in origin.items())
-        sizes[place] += sum(wide(abs(c)) * sizes[p] for p, c in others.items())
+        place, lead = ~coordinate, rest[coordinate]
+        others = {~c: weight for c, weight in rest.items() if c != coordinate}
+        log_rho[place] = (_combined(origin, logs) - _combined(others, log_rho)) / lead
+        size = sum((abs(c) * (1 + abs(logs[row])) for row, c in origin.items()), ZERO)
+        sizes[place] = (size + sum(abs(c) * sizes[p] for p, c in others.items())) / abs(lead)
         if sizes[place] > _MAX_MAGNIFICATION:
             raise refusal("the arc weights differ too widely for the loads to be computed")
         rho[place] = log_rho[place].exp()

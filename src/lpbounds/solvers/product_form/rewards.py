@@ -13,26 +13,26 @@ from lpbounds.net.evaluation import Values, enclose, evaluate
 from lpbounds.net.expression import Call, Count, Expr, Number, places_read
 from lpbounds.solvers.product_form.packing import too_large
 from lpbounds.solvers.product_form.parts import TOLERANCES, Marginal, OpenPlace, Part, Pool
-from lpbounds.solvers.product_form.precision import ONE, ZERO, Value
+from lpbounds.solvers.product_form.precision import ONE, ZERO, Enclosed
 
 MAX_CELLS = 3_000_000
 _NO_CAP = 2**20
 _EPSILON = Decimal(2) ** -52
 _UNDERFLOW = Decimal("1e-300")
 
-Box: TypeAlias = Callable[[int], tuple[float, float]]
+TokenLimits: TypeAlias = Callable[[int], tuple[float, float]]
 
 
-def expectation(reward: Expr, part_of: Mapping[int, Part], fixed: Mapping[int, int]) -> Value:
+def expectation(reward: Expr, part_of: Mapping[int, Part], fixed: Mapping[int, int]) -> Enclosed:
     """A sum is taken term by term, for each term may read far fewer places than the whole."""
     terms = reward.operands if isinstance(reward, Call) and reward.operator == "+" else (reward,)
     means = [_term_mean(term, part_of, fixed, len(terms)) for term in terms]
-    return Value(sum((m.value for m in means), ZERO), sum((m.error for m in means), ZERO))
+    return Enclosed(sum((m.value for m in means), ZERO), sum((m.error for m in means), ZERO))
 
 
 def _term_mean(
     reward: Expr, part_of: Mapping[int, Part], fixed: Mapping[int, int], terms: int
-) -> Value:
+) -> Enclosed:
     most: dict[int, float] = {}
     for p in sorted(places_read(reward).difference(fixed)):
         part = part_of[p]
@@ -63,7 +63,7 @@ def _term_mean(
         for tail, moment in zip(tails, moments, strict=True):
             error += Decimal(scale) * tail.omitted(degree) * math.prod(moments) / moment
             error += magnitude * tail.omitted(0)
-    return Value(mean, error)
+    return Enclosed(mean, error)
 
 
 def _marginals(caps: Mapping[int, int], part_of: Mapping[int, Part], degree: int) -> list[Marginal]:
@@ -99,7 +99,7 @@ def _joint(marginals: list[Marginal]) -> tuple[dict[int, Values], Values]:
     return columns, probability
 
 
-def _cap(reward: Expr, place: int, box: Box) -> int:
+def _cap(reward: Expr, place: int, box: TokenLimits) -> int:
     """The least marking of the place from which on the reward cannot tell markings apart."""
 
     def settled(expr: Expr, tokens: int) -> bool:
@@ -115,7 +115,7 @@ def _cap(reward: Expr, place: int, box: Box) -> int:
     return bisect_left(range(_NO_CAP), True, key=lambda tokens: settled(reward, tokens))
 
 
-def _growth(expr: Expr, box: Box) -> tuple[float, int]:
+def _growth(expr: Expr, box: TokenLimits) -> tuple[float, int]:
     """(c, d) with |expr| <= c (1 + n)^d, where n is the most tokens in an unbounded place."""
     low, high = map(float, enclose(expr, box))
     if math.isfinite(low) and math.isfinite(high):

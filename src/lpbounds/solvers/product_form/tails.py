@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 from decimal import Decimal
 
 from lpbounds.deadline import Deadline
-from lpbounds.solvers.product_form.bags import Bag
-from lpbounds.solvers.product_form.echelon import eliminate
+from lpbounds.solvers.product_form.bags import Bag, difference
 from lpbounds.solvers.product_form.precision import ZERO, wide
 from lpbounds.solvers.product_form.reachable import Exchange, size
 from lpbounds.solvers.product_form.stations import Station
+from lpbounds.structure.kernel import kernel, transposed
 
 # The solver's tolerances hide a slower decay.
 _SLOWEST_DECAY = 1e-7
@@ -54,9 +54,10 @@ def weight_tail(
     Multiplying the loads by exp(y) for a P-flow y changes all reachable weights by one factor.
     If that brings every load below 1, the sum over all markings, reachable or not, is a bound.
     """
-    echelon = eliminate([(bag, each[0]) for each in exchanges for bag in each[1:]], deadline)
-    currencies = {c for image in images.values() for c, _ in image}
-    flows = [echelon.flow(c) for c in sorted(currencies - {p.place for p in echelon.pivots})]
+    moves = [difference(bag, each[0]) for each in exchanges for bag in each[1:]]
+    currencies = sorted({c for image in images.values() for c, _ in image}.union(*moves))
+    flows = list(kernel(transposed(moves, currencies), deadline).basis.values())
+    deadline.check()
 
     def worth(bag: Bag) -> list[Decimal]:
         return [wide(sum(flow.get(c, 0) * count for c, count in bag)) for flow in flows]

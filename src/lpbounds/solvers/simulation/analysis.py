@@ -12,7 +12,7 @@ from lpbounds.net.problem import MeasureTexts, Problem, pose
 from lpbounds.results import Estimate, Estimates
 from lpbounds.solvers.simulation.ensemble import require_memory
 from lpbounds.solvers.simulation.intervals import Estimator
-from lpbounds.solvers.simulation.plan import REPLICATIONS, Plan, Sample
+from lpbounds.solvers.simulation.plan import REPLICATIONS, RunPlan, Sample
 from lpbounds.solvers.simulation.replication import Model, Replication, Stream
 from lpbounds.solvers.simulation.sequential import run_until_precise
 
@@ -42,7 +42,7 @@ def simulate(
     starts. `stop` may be "matrix" or "vector", the rules for product-form nets, which take a
     `tolerance`. The same seed gives the same numbers, unless the time limit cuts the run short.
     """
-    plan = Plan(
+    plan = RunPlan(
         seed=seed,
         precision=precision,
         confidence=confidence,
@@ -80,7 +80,7 @@ def simulate(
 
 
 def _experiment(
-    problem: Problem, plan: Plan, deadline: Deadline
+    problem: Problem, plan: RunPlan, deadline: Deadline
 ) -> tuple[Sample, dict[str, Estimate]]:
     atoms = atoms_of(problem.measures)
     model = Model(problem.net, atoms, plan.seed)

@@ -15,7 +15,7 @@ MAX_TIME = 1e200
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
+class RunPlan:
     """The arguments of `simulate`. None leaves a choice to the simulator."""
 
     seed: int

@@ -22,7 +22,7 @@ from lpbounds.net.measures import Atom, Mean
 from lpbounds.solvers.product_form import loads
 from lpbounds.solvers.simulation.ensemble import in_parallel
 from lpbounds.solvers.simulation.intervals import Estimator
-from lpbounds.solvers.simulation.plan import REPLICATIONS, Plan, Sample
+from lpbounds.solvers.simulation.plan import REPLICATIONS, RunPlan, Sample
 from lpbounds.solvers.simulation.replication import Model, Replication, Stream
 from lpbounds.solvers.simulation.sequential import CUT_SHORT, run_until_precise
 
@@ -71,7 +71,7 @@ def disagreement(rule: str, z: Values) -> float:
 
 
 def run_until_agreed(
-    model: Model, watched: Mapping[Atom, float], plan: Plan, deadline: Deadline
+    model: Model, watched: Mapping[Atom, float], plan: RunPlan, deadline: Deadline
 ) -> Sample:
     """Raises OutOfTime if fewer than two replications end in time."""
     pilot = _find_warm_up(model, plan, deadline.share(0.5))
@@ -104,7 +104,7 @@ def run_until_agreed(
     return _pooled(runs, pilot, plan.stop, len(runs) < count or pilot.details["cut_short"])
 
 
-def _find_warm_up(model: Model, plan: Plan, deadline: Deadline) -> Sample:
+def _find_warm_up(model: Model, plan: RunPlan, deadline: Deadline) -> Sample:
     """An ordinary run without measures ends as soon as it has left its transient."""
     ordinary = replace(plan, stop="precision", tolerance=None, replications=None, time=None)
     return run_until_precise(model, Estimator({}, model.columns, 0.5), ordinary, deadline)

@@ -13,7 +13,7 @@ from lpbounds.deadline import Deadline, OutOfTime
 from lpbounds.errors import listing
 from lpbounds.solvers.simulation.ensemble import Ensemble, in_parallel, most_replications
 from lpbounds.solvers.simulation.intervals import Estimator
-from lpbounds.solvers.simulation.plan import MAX_TIME, REPLICATIONS, Plan, Sample
+from lpbounds.solvers.simulation.plan import MAX_TIME, REPLICATIONS, RunPlan, Sample
 from lpbounds.solvers.simulation.replication import Model, OutOfWork, Replication, Stream
 from lpbounds.solvers.simulation.transient import Transient, examine
 
@@ -45,13 +45,15 @@ class _Round:
         return replace(self, width=2 * self.width, bins=_BINS)
 
 
-def run_until_precise(model: Model, estimator: Estimator, plan: Plan, deadline: Deadline) -> Sample:
+def run_until_precise(
+    model: Model, estimator: Estimator, plan: RunPlan, deadline: Deadline
+) -> Sample:
     """Raises OutOfTime if not even the first, short round ends in time."""
     return _Experiment(model, estimator, plan).run(deadline)
 
 
 class _Experiment:
-    def __init__(self, model: Model, estimator: Estimator, plan: Plan) -> None:
+    def __init__(self, model: Model, estimator: Estimator, plan: RunPlan) -> None:
         self._estimator, self._plan = estimator, plan
         self._precision = plan.precision or (math.inf if plan.horizon else _PRECISION)
         self._budget = math.inf if plan.precision or plan.horizon or plan.time else _DEFAULT_WORK

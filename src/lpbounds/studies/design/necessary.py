@@ -11,7 +11,6 @@ CVXPY finds the optimum. The curves are then replaced by tangents near it, which
 and that linear program is certified like any other: a poor optimum only weakens the bound.
 """
 
-import warnings
 from collections import defaultdict
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -34,9 +33,10 @@ from lpbounds.net.expression import Range
 from lpbounds.net.measures import Linear, Throughput
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import Problem, pose
+from lpbounds.process_settings import harmless_warnings_ignored
 from lpbounds.results.table import number_text
 from lpbounds.studies.bounder import Request
-from lpbounds.studies.design.brief import Brief
+from lpbounds.studies.design.requirements import Requirements
 
 # Where the tangents touch, as multiples of the busy servers at the optimum.
 _TOUCHES = (1, 0.9999, 1.0001, 0.99, 1.01, 0.8, 1.25, 0.3, 3)
@@ -51,11 +51,11 @@ class Necessary(NamedTuple):
     rates: Floats | None
 
 
-def refuse_if_unreachable(brief: Brief, request: Request, deadline: Deadline) -> None:
+def refuse_if_unreachable(wanted: Requirements, request: Request, deadline: Deadline) -> None:
     """Raise if an upper bound over all permitted rates at once lies below a target."""
-    session = _ranged_session(brief, request, brief.high, deadline)
+    session = _ranged_session(wanted, request, wanted.high, deadline)
     bounds = narrow(session)
-    for text, level in brief.targets.items():
+    for text, level in wanted.targets.items():
         if bounds[text].upper < level:
             most = number_text(bounds[text].upper, direction=1)
             remedy = "Lower the target, widen a limit, or free a fixed rate."
@@ -67,22 +67,26 @@ def refuse_if_unreachable(brief: Brief, request: Request, deadline: Deadline) ->
         raise KeyboardInterrupt
 
 
-def least_budget(brief: Brief, request: Request, cap: float, deadline: Deadline) -> Necessary:
+def least_budget(
+    wanted: Requirements, request: Request, cap: float, deadline: Deadline
+) -> Necessary:
     """A design either costs more than `cap`, or has no rate above cap / cost, which limits all."""
-    floor = float(brief.cost @ brief.low) * _MARGIN
-    high = np.clip(cap / brief.cost / _MARGIN, brief.low, brief.high)
-    session = _ranged_session(brief, request, high, deadline)
+    floor = float(wanted.cost @ wanted.low) * _MARGIN
+    high = np.clip(cap / wanted.cost / _MARGIN, wanted.low, wanted.high)
+    session = _ranged_session(wanted, request, high, deadline)
     try:
-        budget, rates = _Laws(brief, session, high).least_cost()
+        budget, rates = _Laws(wanted, session, high).least_cost()
     except InfeasibleError:
         return Necessary(floor, None)
     return Necessary(max(floor, min(cap, budget)), rates)
 
 
-def _ranged_session(brief: Brief, request: Request, high: Floats, deadline: Deadline) -> Session:
-    problem = pose(brief.net, list(brief.targets))
+def _ranged_session(
+    wanted: Requirements, request: Request, high: Floats, deadline: Deadline
+) -> Session:
+    problem = pose(wanted.net, list(wanted.targets))
     transitions = list(problem.net.transitions)
-    for t, *limits in zip(brief.free.values(), brief.low.tolist(), high.tolist(), strict=True):
+    for t, *limits in zip(wanted.free.values(), wanted.low.tolist(), high.tolist(), strict=True):
         transitions[t] = replace(transitions[t], rate=Range(*limits))
     ranged = replace(problem.net, transitions=tuple(transitions))
     problem = expand_phases(Problem(ranged, problem.measures))
@@ -93,27 +97,27 @@ def _ranged_session(brief: Brief, request: Request, high: Floats, deadline: Dead
 class _Laws:
     """The operational program with the targets as rows, and a column for each free rate."""
 
-    def __init__(self, brief: Brief, session: Session, high: Floats) -> None:
-        self._brief, self._deadline = brief, session.deadline
+    def __init__(self, wanted: Requirements, session: Session, high: Floats) -> None:
+        self._wanted, self._deadline = wanted, session.deadline
         self._relaxation = full_program(session)
-        v, self._free = self._relaxation.variables, ints(brief.free.values())
-        self._rate = v.columns.add("rate", high, list(brief.free))
+        v, self._free = self._relaxation.variables, ints(wanted.free.values())
+        self._rate = v.columns.add("rate", high, list(wanted.free))
         self._busy = v.busy[self._free]
         self._most_busy = np.maximum(v.facts.most_busy[self._free], 1)  # It is 0 for a dead one.
         targets = [each.linear for each in session.problem.measures.values()]
         self._ledger = session.ledger
-        for form, level in zip(targets, brief.targets.values(), strict=True):
+        for form, level in zip(targets, wanted.targets.values(), strict=True):
             self._ledger.offer(Goal(form, LOWER), level, "target")
         self._rows = [
-            v.of_linears(targets) >= floats(brief.targets.values()),
-            self._rate >= brief.low,
+            v.of_linears(targets) >= floats(wanted.targets.values()),
+            self._rate >= wanted.low,
             self._rate >= v.throughput[self._free] * (1 / self._most_busy),
         ]
 
     def least_cost(self) -> tuple[float, Floats | None]:
         program = self._program([])
         load = self._least_throughputs(program)
-        cost = (self._rate * self._brief.cost).total()
+        cost = (self._rate * self._wanted.cost).total()
         optimum = self._convex_optimum(program, load)
         busy = np.minimum(self._most_busy, 1) if optimum is None else self._busy.at(optimum)
         tangents = [
@@ -122,7 +126,7 @@ class _Laws:
         ]
         bound = Solver(self._program(tangents)).minimise(cost, self._last_word()).bound
         # If the time runs out, it still holds that no more than all servers are busy.
-        plain = self._brief.cost @ np.maximum(load / self._most_busy, self._brief.low) * _MARGIN
+        plain = self._wanted.cost @ np.maximum(load / self._most_busy, self._wanted.low) * _MARGIN
         bound = max(bound, float(plain))
         return bound, None if optimum is None else np.maximum(self._rate.at(optimum), 0)
 
@@ -170,11 +174,11 @@ class _Laws:
         if (loaded := load > 0).any():
             speed = affine(self._rate[loaded] * (1 / load[loaded]))
             laws.append(speed >= cp.inv_pos(affine(self._busy[loaded])))
-        cost = self._brief.cost
+        cost = self._wanted.cost
         unit = float(cost @ load) or float(cost @ self._rate.at(program.scale))
         problem = cp.Problem(cp.Minimize(cp.sum(affine(self._rate * (cost / unit)))), laws)
         try:
-            with warnings.catch_warnings(action="ignore"):  # An inaccurate point is good enough.
+            with harmless_warnings_ignored:
                 problem.solve(solver=cp.CLARABEL, time_limit=self._last_word().remaining)
         except cp.SolverError:
             return None

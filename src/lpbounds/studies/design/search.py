@@ -26,7 +26,7 @@ class Search:
     """Each trial may take `seconds`; the last few get more."""
 
     def __init__(self, trials: Trials, seconds: float) -> None:
-        self._trials, self._brief, self._seconds = trials, trials.brief, seconds
+        self._trials, self._wanted, self._seconds = trials, trials.wanted, seconds
         self._leader: Trial | None = None
         self._untried: Floats | None = None
 
@@ -38,7 +38,7 @@ class Search:
             for _ in range(steps):
                 trial = self._try(rates * math.exp(step), deadline)
                 best = self._trials.best
-                if self._brief.scalable and best and best.cost <= self._merit(trial) * (1 + _FIT):
+                if self._wanted.scalable and best and best.cost <= self._merit(trial) * (1 + _FIT):
                     return
                 tried.append((step, _log_share(trial)))
                 if (following := _next_step(tried)) is None:
@@ -61,7 +61,7 @@ class Search:
     def finish(self, deadline: Deadline) -> Trial | None:
         """Give the most promising rates more time, and then look for short numbers near them."""
         last = deadline.share(0.85 if self._untried is None else 0.97)
-        self._seconds = last.remaining * (1 if self._brief.scalable else 0.3)
+        self._seconds = last.remaining * (1 if self._wanted.scalable else 0.3)
         if self._leader:
             rates = self._leader.rates if self._untried is None else self._untried
             self.scale(rates, last)
@@ -74,20 +74,20 @@ class Search:
 
     def _starts(self, relaxed: Floats | None) -> Iterator[Floats]:
         """The optimum of the laws, alone and with spare capacity by the square-root rule."""
-        brief = self._brief
+        wanted = self._wanted
         if relaxed is not None and relaxed.any():
-            own = self._leader.rates if self._leader else brief.current
+            own = self._leader.rates if self._leader else wanted.current
             load = np.where(relaxed > 1e-6 * own, relaxed, own)
-            spare = np.sqrt(load / brief.cost)
-            spare *= (brief.cost @ load) / (brief.cost @ spare)
+            spare = np.sqrt(load / wanted.cost)
+            spare *= (wanted.cost @ load) / (wanted.cost @ spare)
             yield load + 0.3 * spare
             yield load
-        if self._trials.best is None and np.isfinite(brief.high).any():
-            yield np.where(np.isfinite(brief.high), brief.high, 10 * brief.current)
+        if self._trials.best is None and np.isfinite(wanted.high).any():
+            yield np.where(np.isfinite(wanted.high), wanted.high, 10 * wanted.current)
 
     def _descend(self, start: Trial, deadline: Deadline) -> None:
         """Minimise the cost over the logarithms of the rates, subject to the certified bound."""
-        brief, group = self._brief, self._groups(start, deadline)
+        wanted, group = self._wanted, self._groups(start, deadline)
         count = int(group.max()) + 1
         digits = FINE_DIGITS if start.sharp else PLAIN_DIGITS
 
@@ -95,13 +95,13 @@ class Search:
             return start.rates * np.exp(steps[group])
 
         lowest, highest = np.zeros(count), np.zeros(count)
-        np.minimum.at(lowest, group, np.log(np.maximum(brief.low / start.rates, 1 / _REACH)))
-        np.maximum.at(highest, group, np.log(np.minimum(brief.high / start.rates, _REACH)))
+        np.minimum.at(lowest, group, np.log(np.maximum(wanted.low / start.rates, 1 / _REACH)))
+        np.maximum.at(highest, group, np.log(np.minimum(wanted.high / start.rates, _REACH)))
         # Closed intervals give gradients by differences; open ones depend on the time they got.
         smooth = {"method": "SLSQP", "options": {"eps": 1e-4, "ftol": 1e-6, "maxiter": 200}}
         rough = {"method": "COBYLA", "options": {"rhobeg": 0.15, "tol": 3e-3}}
         minimize(
-            lambda steps: math.log(brief.cost @ brief.within_limits(rates(steps))),
+            lambda steps: math.log(wanted.cost @ wanted.within_limits(rates(steps))),
             np.zeros(count),
             bounds=Box(lowest, highest),
             constraints={
@@ -115,7 +115,7 @@ class Search:
         """If there is no time to move each rate alone, those of like cost move together."""
         size = len(start.rates)
         affordable = int(min(_MOST_GROUPS, deadline.remaining / max(self._trials.pace, 1e-3) / 3))
-        rank = np.argsort(np.argsort(self._brief.cost * start.rates, kind="stable"))
+        rank = np.argsort(np.argsort(self._wanted.cost * start.rates, kind="stable"))
         return rank * min(size, max(2, affordable)) // size
 
     def _try(self, rates: Floats, deadline: Deadline, digits: int = PLAIN_DIGITS) -> Trial:
@@ -129,7 +129,7 @@ class Search:
         if trial.share <= 0:
             return math.inf
         scaled = trial.rates / trial.share
-        if self._brief.scalable and np.array_equal(scaled, self._brief.within_limits(scaled)):
+        if self._wanted.scalable and np.array_equal(scaled, self._wanted.within_limits(scaled)):
             return trial.cost / trial.share
         # Against fixed rates or limits, each missing per cent can cost many.
         return trial.cost * math.exp(min(20 * max(-_log_share(trial), 0), 400))

@@ -12,8 +12,13 @@ from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds
 from lpbounds.results.table import number_text
 from lpbounds.studies.bounder import Bounder, Request
-from lpbounds.studies.design.brief import Brief, Limits, Targets, read_brief
 from lpbounds.studies.design.necessary import Necessary, least_budget, refuse_if_unreachable
+from lpbounds.studies.design.requirements import (
+    RateLimits,
+    Requirements,
+    Targets,
+    read_requirements,
+)
 from lpbounds.studies.design.result import Design
 from lpbounds.studies.design.search import Search
 from lpbounds.studies.design.trials import Trial, Trials
@@ -32,7 +37,7 @@ def design(
     target: Targets,
     cost: Mapping[str, float] | None = None,
     fix: Names = (),
-    limits: Limits | None = None,
+    limits: RateLimits | None = None,
     method: str = "auto",
     time: float = DEFAULT_TIME,
     assume: Names = (),
@@ -57,18 +62,18 @@ def design(
     """
     check_budget(time, None)
     deadline, assumed = Deadline(time), check_assumptions(assume)
-    brief = read_brief(net, target, cost or {}, fix, limits or {})
+    wanted = read_requirements(net, target, cost or {}, fix, limits or {})
     notes = list(net.notes)
     if "stable" in (*net.assume, *assumed):
         notes.append("Stability depends on the rates, so it is not assumed of any design.")
-    brief = replace(brief, net=replace(net, assume=_rate_free(net.assume)))
+    wanted = replace(wanted, net=replace(net, assume=_rate_free(net.assume)))
     request = Request(
-        list(brief.targets), method, _GAP, _rate_free(assumed), without, region_size, list(regions)
+        list(wanted.targets), method, _GAP, _rate_free(assumed), without, region_size, list(regions)
     )
     request.posed(net)
     if measures:
         replace(request, measures=measures).posed(net)
-    study = _Study(brief, request, notes, progress or (lambda _: None))
+    study = _Study(wanted, request, notes, progress or (lambda _: None))
     try:
         study.run(deadline.share(0.85 if measures else 1))
         if measures:
@@ -80,34 +85,38 @@ def design(
 
 class _Study:
     def __init__(
-        self, brief: Brief, request: Request, notes: list[str], progress: Callable[[str], None]
+        self,
+        wanted: Requirements,
+        request: Request,
+        notes: list[str],
+        progress: Callable[[str], None],
     ) -> None:
-        self._brief, self._request, self._notes = brief, request, notes
-        self._trials = Trials(brief, request, progress)
+        self._wanted, self._request, self._notes = wanted, request, notes
+        self._trials = Trials(wanted, request, progress)
         self._necessary = Necessary(0.0, None)
         self._chosen: Trial | None = None
 
     def run(self, deadline: Deadline) -> None:
-        brief, trials = self._brief, self._trials
+        wanted, trials = self._wanted, self._trials
         laws = replace(self._request, method="operational")
         search = Search(trials, max(_TRIAL_SHARE * deadline.remaining, _LEAST_TRIAL))
-        refuse_if_unreachable(brief, laws, deadline.share(0.15))
+        refuse_if_unreachable(wanted, laws, deadline.share(0.15))
         # Loading the libraries can use up a very short budget; a first design is still found.
         first = Deadline(max(0.2 * deadline.remaining, _LEAST_TRIAL))
-        search.scale(brief.within_limits(brief.current), first, steps=6)
+        search.scale(wanted.within_limits(wanted.current), first, steps=6)
         cap = self._cap()
-        self._necessary = least_budget(brief, laws, cap, deadline.share(0.3))
+        self._necessary = least_budget(wanted, laws, cap, deadline.share(0.3))
         search.improve(self._necessary.rates, deadline.share(0.6))
         if self._cap() < cap / 10:  # A cap far above the optimum scales the program badly.
-            again = least_budget(brief, laws, self._cap(), deadline.share(0.2))
+            again = least_budget(wanted, laws, self._cap(), deadline.share(0.2))
             self._necessary = max(again, self._necessary, key=lambda each: each.budget)
         self._chosen = search.finish(deadline.share(1 if trials.best else 0.6))
         if self._chosen is None:
-            refuse_if_unreachable(brief, self._request, deadline)
+            refuse_if_unreachable(wanted, self._request, deadline)
 
     def add_measures(self, measures: MeasureTexts, deadline: Deadline) -> None:
         if self._chosen:
-            net, own = self._brief.net_with(self._chosen.rates), self._chosen.bounds
+            net, own = self._wanted.net_with(self._chosen.rates), self._chosen.bounds
             request = replace(self._request, measures=measures, gap=None)
             more = Bounder().bound(net, request, max(deadline.remaining, _LEAST_TRIAL))
             assumed = tuple(dict.fromkeys([*own.assumptions, *more.assumptions]))
@@ -115,28 +124,28 @@ class _Study:
             self._chosen = self._chosen._replace(bounds=both)
 
     def result(self) -> Design:
-        brief, chosen = self._brief, self._chosen or self._trials.best
+        wanted, chosen = self._wanted, self._chosen or self._trials.best
         relaxed = self._necessary.rates
         return Design(
-            net=brief.net_with(chosen.rates) if chosen else brief.net,
-            targets=brief.targets,
-            costs=brief.named(brief.cost),
-            model_rates=brief.named(brief.current),
+            net=wanted.net_with(chosen.rates) if chosen else wanted.net,
+            targets=wanted.targets,
+            costs=wanted.named(wanted.cost),
+            model_rates=wanted.named(wanted.current),
             necessary_budget=self._necessary.budget,
-            relaxed_rates=None if relaxed is None else brief.named(relaxed),
+            relaxed_rates=None if relaxed is None else wanted.named(relaxed),
             sufficient_budget=self._exact_cost(chosen) if chosen else None,
-            rates=brief.named(chosen.rates) if chosen else None,
+            rates=wanted.named(chosen.rates) if chosen else None,
             bounds=chosen.bounds if chosen else None,
             notes=(*self._notes, *([] if chosen else self._shortfall())),
         )
 
     def _cap(self) -> float:
-        brief, best = self._brief, self._trials.best
+        wanted, best = self._wanted, self._trials.best
         tried = self._trials.closest.cost if self._trials.closest else 0.0
-        return best.cost if best else _CAP * max(tried, float(brief.cost @ brief.current))
+        return best.cost if best else _CAP * max(tried, float(wanted.cost @ wanted.current))
 
     def _exact_cost(self, trial: Trial) -> float:
-        pairs = zip(self._brief.cost.tolist(), trial.rates.tolist(), strict=True)
+        pairs = zip(self._wanted.cost.tolist(), trial.rates.tolist(), strict=True)
         return float(sum(exact(cost) * exact(rate) for cost, rate in pairs))
 
     def _shortfall(self) -> list[str]:

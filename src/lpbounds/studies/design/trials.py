@@ -14,7 +14,7 @@ from lpbounds.net.folding import exact
 from lpbounds.results import Bounds
 from lpbounds.results.table import number_text
 from lpbounds.studies.bounder import Bounder, Request
-from lpbounds.studies.design.brief import Brief
+from lpbounds.studies.design.requirements import Requirements
 
 # Rates have at most this many digits in a trial, and a factor has this many, so that their
 # product is a float whose shortest decimal is exact.
@@ -42,8 +42,10 @@ class Trial(NamedTuple):
 class Trials:
     """`best` is the cheapest that is certified, and `closest` the one nearest to the targets."""
 
-    def __init__(self, brief: Brief, request: Request, progress: Callable[[str], None]) -> None:
-        self.brief, self._request, self._progress = brief, request, progress
+    def __init__(
+        self, wanted: Requirements, request: Request, progress: Callable[[str], None]
+    ) -> None:
+        self.wanted, self._request, self._progress = wanted, request, progress
         self._bounder = Bounder()
         self._bounder.prepare(request)
         self.best: Trial | None = None
@@ -53,23 +55,23 @@ class Trials:
     def run(self, rates: Floats, deadline: Deadline, digits: int = PLAIN_DIGITS) -> Trial:
         """Bound the net at these rates, rounded up and held to their limits."""
         deadline.check()
-        brief, started = self.brief, time.monotonic()
-        rates = brief.within_limits(floats(_rounded_up(rate, digits) for rate in rates))
-        bounds = self._bounder.bound(brief.net_with(rates), self._request, deadline.remaining)
+        wanted, started = self.wanted, time.monotonic()
+        rates = wanted.within_limits(floats(_rounded_up(rate, digits) for rate in rates))
+        bounds = self._bounder.bound(wanted.net_with(rates), self._request, deadline.remaining)
         self.count, self.pace = self.count + 1, time.monotonic() - started
         trial = self._record(rates, bounds)
-        if brief.scalable and trial.share > 0:
+        if wanted.scalable and trial.share > 0:
             self._record_scaled(trial)
         cheapest = f"; a budget of {self.best.cost:.5g} is enough" if self.best else ""
         self._progress(f"{self.count} designs tried{cheapest}")
         return trial
 
     def reaches(self, bounds: Bounds) -> bool:
-        return all(bounds[text].lower >= level for text, level in self.brief.targets.items())
+        return all(bounds[text].lower >= level for text, level in self.wanted.targets.items())
 
     def _record(self, rates: Floats, bounds: Bounds) -> Trial:
         trial = Trial(
-            rates, float(self.brief.cost @ rates), self.brief.share_reached(bounds), bounds
+            rates, float(self.wanted.cost @ rates), self.wanted.share_reached(bounds), bounds
         )
         if self.reaches(bounds) and (self.best is None or trial.cost < self.best.cost):
             self.best = trial
@@ -85,7 +87,7 @@ class Trials:
         products = [exact(rate) * exact(factor) for rate in trial.rates.tolist()]
         rates = floats(products)
         as_printed = products == [exact(rate) for rate in rates.tolist()]
-        if as_printed and np.array_equal(rates, self.brief.within_limits(rates)):
+        if as_printed and np.array_equal(rates, self.wanted.within_limits(rates)):
             intervals = {
                 text: replace(
                     each,

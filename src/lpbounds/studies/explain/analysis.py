@@ -19,7 +19,7 @@ from lpbounds.studies.explain.knobs import Knob, knobs
 from lpbounds.studies.explain.narrowing import Step, narrowing
 from lpbounds.studies.explain.optimum import SIDES
 from lpbounds.studies.explain.result import Derivative, Explanation, Side
-from lpbounds.studies.explain.stages import TITLES, Finding, findings
+from lpbounds.studies.explain.stages import TITLES, SolvedStage, findings
 
 
 def explain(
@@ -92,7 +92,7 @@ class _Inquiry:
 
     def __init__(self, net: Net, session: Session, sides: Sequence[str]) -> None:
         self._net, self._session, self._sides = net, session, sides
-        self._finding: Finding | None = None
+        self._finding: SolvedStage | None = None
         self._knobs = knobs(net)
         self._derivatives: dict[Knob, Derivative] = {}
         self._steps: list[Step] = []
@@ -132,7 +132,7 @@ class _Inquiry:
         return self._derive(checked_derivative, self._session.deadline)
 
     def _derive(
-        self, method: Callable[[Net, Knob, Finding, Deadline], Derivative], deadline: Deadline
+        self, method: Callable[[Net, Knob, SolvedStage, Deadline], Derivative], deadline: Deadline
     ) -> Task:
         if (found := self._finding) is None or not found.proofs:
             return
@@ -144,7 +144,7 @@ class _Inquiry:
             self._derivatives[knob] = method(self._net, knob, found, deadline)
             yield None
 
-    def _explanation(self, found: Finding | None) -> Explanation:
+    def _explanation(self, found: SolvedStage | None) -> Explanation:
         session = found.subject.session if found else self._session
         ((text, structural),) = self._session.ledger.intervals().items()
         sides = {"lower": Side(structural.lower), "upper": Side(structural.upper)}
@@ -162,7 +162,7 @@ class _Inquiry:
             **sides | (found.sides if found else {}),
         )
 
-    def _omissions(self, found: Finding | None) -> Iterator[str]:
+    def _omissions(self, found: SolvedStage | None) -> Iterator[str]:
         if found is None:
             yield (
                 "There was no time to solve any program, so these bounds come from the structure "

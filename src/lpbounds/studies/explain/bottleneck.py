@@ -10,11 +10,11 @@ import numpy as np
 
 from lpbounds.arrays import floats, sums
 from lpbounds.constraints.families import FAMILIES, SUBNET_FAMILIES, own_families
-from lpbounds.constraints.variables import Extent, Variables
+from lpbounds.constraints.variables import Coverage, Variables
 from lpbounds.errors import listing
 from lpbounds.lp.program import Key
-from lpbounds.regions.facts import Facts
 from lpbounds.structure import Invariant
+from lpbounds.structure.facts import Facts
 from lpbounds.studies.explain.proof import Proof
 
 _REGIONAL = frozenset(own_families("regions"))
@@ -115,7 +115,7 @@ def _elements(proof: Proof) -> tuple[set[int], set[int]]:
     places = set(np.flatnonzero(variables.tokens.at(used)).tolist())
     transitions = set(np.flatnonzero((variables.enabled + variables.busy).at(used)).tolist())
     transitions.update(np.flatnonzero(variables.throughput.at(proof.limit_duals)).tolist())
-    if variables.extent.pairs:
+    if variables.coverage.pairs:
         moments = variables.moments
         places.update(moments.p[(moments.while_enabled + moments.at_firing).at(used) > 0].tolist())
     return places, transitions
@@ -124,7 +124,7 @@ def _elements(proof: Proof) -> tuple[set[int], set[int]]:
 def _main_regions(proof: Proof) -> set[int]:
     """The places of the regions through whose rows most of the proof flows."""
     program, certificate = proof.program, proof.optimum.certificate
-    atlas = proof.optimum.subject.relaxation.variables.extent.atlas
+    atlas = proof.optimum.subject.relaxation.variables.coverage.atlas
     if atlas is None or certificate is None or certificate.point is None:
         return set()
     flow = sums(program.row, program.magnitude * certificate.point[program.column], program.height)
@@ -145,7 +145,7 @@ def _subnet_places(facts: Facts, keys: Sequence[Key]) -> set[int]:
     places = set[int]()
     for family in {family for family, _ in keys}:
         witness = _NamingWitness(facts)
-        list(FAMILIES[family](Variables(witness, Extent())))
+        list(FAMILIES[family](Variables(witness, Coverage())))
         places.update(p for name, index in keys if name == family for p in witness.named[index[0]])
     return places
 

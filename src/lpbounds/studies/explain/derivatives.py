@@ -25,21 +25,21 @@ from lpbounds.studies.explain.knobs import Knob
 from lpbounds.studies.explain.optimum import SIDES, Subject, optimum
 from lpbounds.studies.explain.proof import Proof
 from lpbounds.studies.explain.result import Derivative, Slope
-from lpbounds.studies.explain.stages import Finding
+from lpbounds.studies.explain.stages import SolvedStage
 
 _STEP = 1e-4
 # Slopes agree if they differ by this share of their size, plus what curvature explains in a step.
 _AGREEMENT, _CURVATURE = 0.01, 3 * _STEP
 
 
-def dual_derivative(net: Net, knob: Knob, found: Finding, deadline: Deadline) -> Derivative:
+def dual_derivative(net: Net, knob: Knob, found: SolvedStage, deadline: Deadline) -> Derivative:
     """From the duals alone. It is quick, for only the families in the proofs are rebuilt."""
     families = {family for proof in found.proofs.values() for family, _ in proof.weights()}
     near = [None, _rebuilt(found.subject, knob.turned(net, 1 + _STEP), families, deadline)]
     return _derivative(knob, found, near, [{}, {}])
 
 
-def checked_derivative(net: Net, knob: Knob, found: Finding, deadline: Deadline) -> Derivative:
+def checked_derivative(net: Net, knob: Knob, found: SolvedStage, deadline: Deadline) -> Derivative:
     families = {family for family, _ in found.subject.relaxation.program.blocks}
     nets = (knob.turned(net, 1 + step) for step in (-_STEP, _STEP))
     near = [_rebuilt(found.subject, each, families, deadline) for each in nets]
@@ -48,7 +48,10 @@ def checked_derivative(net: Net, knob: Knob, found: Finding, deadline: Deadline)
 
 
 def _derivative(
-    knob: Knob, found: Finding, near: Sequence[Subject | None], solved: Sequence[dict[str, float]]
+    knob: Knob,
+    found: SolvedStage,
+    near: Sequence[Subject | None],
+    solved: Sequence[dict[str, float]],
 ) -> Derivative:
     """`near` holds the programs a step below and a step above, and `solved` their bounds."""
     slopes, step = {"lower": Slope(), "upper": Slope()}, _STEP * (knob.value or 1)
@@ -88,16 +91,16 @@ def _rebuilt(subject: Subject, net: Net, families: set[str], deadline: Deadline)
     options = replace(old.options, assume=old.options.assume + stable)
     structure = old.structure.carried_to(problem.net, deadline)
     session = Session(problem, options, deadline, structure=structure)
-    extent = replace(relaxation.variables.extent, averages=session.averages)
-    if extent.atlas is not None:
+    coverage = replace(relaxation.variables.coverage, averages=session.averages)
+    if coverage.atlas is not None:
         explorer = Selector(session.facts).explorer
-        chains = [explorer.chain(c.region, 2 * c.size, deadline) for c in extent.atlas.chains]
-        extent = replace(extent, atlas=Atlas(session.facts, list(filter(None, chains))))
+        chains = [explorer.chain(c.region, 2 * c.size, deadline) for c in coverage.atlas.chains]
+        coverage = replace(coverage, atlas=Atlas(session.facts, list(filter(None, chains))))
     deadline.check()
-    return Subject(session, session.relax(extent, families, lean=extent.lean))
+    return Subject(session, session.relax(coverage, families, lean=coverage.lean))
 
 
-def _solved(subject: Subject, found: Finding, deadline: Deadline) -> dict[str, float]:
+def _solved(subject: Subject, found: SolvedStage, deadline: Deadline) -> dict[str, float]:
     solver, bounds = Solver(subject.relaxation.program), {}
     try:
         for side in found.proofs:

@@ -9,7 +9,7 @@ from lpbounds.constraints.families import own_families
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import certify
 from lpbounds.lp.forms import AT_LEAST, AT_MOST, EQUAL, ONE, Forms, Rows, full_name
-from lpbounds.lp.highs import Highs, Outcome
+from lpbounds.lp.highs import Highs, Status
 from lpbounds.lp.program import Columns, Key, Program
 from lpbounds.studies.explain.optimum import Optimum
 
@@ -112,7 +112,7 @@ def thinned_proof(optimum: Optimum, deadline: Deadline) -> Proof:
     cost = price * 1.0
     for _ in range(_REWEIGHTINGS):
         proposal = solver.minimise((unknowns * (cost / face.scale[1:])).total(), deadline)
-        if proposal.outcome is not Outcome.OPTIMAL or proposal.point is None:
+        if proposal.outcome is not Status.OPTIMAL or proposal.point is None:
             break
         weights = np.maximum(proposal.point[1:], 0)
         proof = _completed(optimum, sums(row, weights * direction, program.height))

@@ -7,8 +7,10 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from lpbounds.bounds.ledger import LOWER, UPPER
+from lpbounds.displays import display
 from lpbounds.errors import listing, unknown_name
 from lpbounds.results import Bounds, Interval
+from lpbounds.results.pictures import Picture
 from lpbounds.results.result import bounds_table, data_frame, json_ready
 from lpbounds.results.table import Table, Tabular, number_text, printable
 from lpbounds.studies.explain.bottleneck import Bottleneck, region_of
@@ -27,8 +29,6 @@ from lpbounds.studies.explain.typeset import (
 
 if TYPE_CHECKING:
     import pandas
-
-    from lpbounds.report.pictures import Picture
 
 _MOST_SPARE_TERMS = 6
 _RELATIONS = {"upper": "<=", "lower": ">="}
@@ -126,11 +126,9 @@ class Explanation(Tabular):
             )
         return "\n\n".join(blocks)
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Picture":
+    def plot(self, path: str | os.PathLike[str] | None = None) -> Picture:
         """How the interval narrows, written to an .svg, .png or .pdf file if `path` is given."""
-        from lpbounds.report.narrowing_plot import narrowing_plot
-
-        picture = narrowing_plot(self.net, self.measure, self.steps)
+        picture = display("narrowing_plot", self.net, self.measure, self.steps)
         if path is not None:
             picture.save(path)
         return picture

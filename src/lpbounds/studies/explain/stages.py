@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from lpbounds.bounds.formulation import full_program
 from lpbounds.bounds.session import Session
-from lpbounds.constraints.variables import Extent
+from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline, OutOfTime
 from lpbounds.errors import NotApplicableError
 from lpbounds.lp.solver import InfeasibleError, Solver
@@ -35,7 +35,7 @@ _MOST_PAIRS_IN_FULL = 1000
 
 
 @dataclass(frozen=True)
-class Finding:
+class SolvedStage:
     """What one program gave. A side keeps its explanation from a simpler one that was as good."""
 
     stage: str
@@ -46,7 +46,7 @@ class Finding:
     sides: dict[str, Side]
 
 
-def findings(session: Session, sides: Sequence[str]) -> Iterator[Finding]:
+def findings(session: Session, sides: Sequence[str]) -> Iterator[SolvedStage]:
     session.check_assumptions()
     found, seconds_per_entry = None, 0.0
     for stage in _STAGES[session.options.method]:
@@ -60,7 +60,7 @@ def findings(session: Session, sides: Sequence[str]) -> Iterator[Finding]:
         optima = _optima(subject, solvers, deadline)
         seconds_per_entry = (time.monotonic() - started) / entries
         proofs, explained = _explained(optima, found.sides if found else {}, session.deadline)
-        found = Finding(stage, subject, solvers, optima, proofs, explained)
+        found = SolvedStage(stage, subject, solvers, optima, proofs, explained)
         yield found
 
 
@@ -74,7 +74,7 @@ def _subject(origin: Session, stage: str, deadline: Deadline) -> Subject:
     families = options.families("operational")
     if stage == "subnets":
         families += [name for name in options.families("liu") if name.endswith("_subnet")]
-    return Subject(session, session.relax(Extent(averages=session.averages), families))
+    return Subject(session, session.relax(Coverage(averages=session.averages), families))
 
 
 def _optima(subject: Subject, solvers: dict[str, Solver], deadline: Deadline) -> dict[str, Optimum]:

@@ -39,12 +39,12 @@ class Job:
     request: Request
 
 
-class Outcome(NamedTuple):
+class TimedPoint(NamedTuple):
     point: Point
     overrun: float = 0.0
 
 
-class Budget:
+class TimeShares:
     """Shares what is left of the total among the points to come, so quick ones leave more."""
 
     def __init__(self, total: Deadline, per_point: float) -> None:
@@ -55,12 +55,12 @@ class Budget:
         share = self.total.remaining / math.ceil(points / at_once) - self._overrun
         return min(self._per_point, max(share, _LEAST_SECONDS))
 
-    def learn(self, outcome: Outcome) -> None:
+    def learn(self, outcome: TimedPoint) -> None:
         self._overrun = (self._overrun + outcome.overrun) / 2
 
 
 class Dispatcher:
-    def __init__(self, job: Job, scenarios: Iterable[Numbered], budget: Budget) -> None:
+    def __init__(self, job: Job, scenarios: Iterable[Numbered], budget: TimeShares) -> None:
         self._job, self._waiting, self._budget = job, deque(scenarios), budget
 
     def run(self, executor: Executor | None, workers: int | None) -> Generator[tuple[int, Point]]:
@@ -97,7 +97,7 @@ class Dispatcher:
             yield number, outcome.point
 
     def _on(self, executor: Executor, at_once: int) -> Iterator[tuple[int, Point]]:
-        running: dict[Future[Outcome], Numbered] = {}
+        running: dict[Future[TimedPoint], Numbered] = {}
         try:
             while running or self._has_work():
                 while len(running) < at_once and self._has_work():
@@ -113,7 +113,7 @@ class Dispatcher:
             for future in running:
                 future.cancel()
 
-    def _submit(self, executor: Executor, scenario: Scenario, seconds: float) -> Future[Outcome]:
+    def _submit(self, executor: Executor, scenario: Scenario, seconds: float) -> Future[TimedPoint]:
         try:
             return executor.submit(solve_point, self._job, scenario, seconds)
         except RuntimeError as error:
@@ -124,27 +124,27 @@ class Dispatcher:
 
 def solve_point(
     job: Job, scenario: Scenario, seconds: float, bounder: Bounder | None = None
-) -> Outcome:
+) -> TimedPoint:
     """Without a bounder, use the one that this worker thread keeps from point to point."""
     bounder = bounder or vars(_worker).setdefault("bounder", Bounder())
     started = time.monotonic()
     try:
         bounds: Bounds = bounder.bound(net_at(job.net, scenario.values), job.request, seconds)
     except Exception as error:  # Whatever went wrong, the other points must go on.
-        return Outcome(failed(scenario, _reason(error)))
+        return TimedPoint(failed(scenario, _reason(error)))
     overrun = max(0.0, time.monotonic() - started - seconds)
-    return Outcome(Point(scenario.values, bounds, scenario=scenario.label), overrun)
+    return TimedPoint(Point(scenario.values, bounds, scenario=scenario.label), overrun)
 
 
 def failed(scenario: Scenario, reason: str) -> Point:
     return Point(scenario.values, None, reason, scenario.label)
 
 
-def _outcome_of(future: Future[Outcome], scenario: Scenario) -> Outcome:
+def _outcome_of(future: Future[TimedPoint], scenario: Scenario) -> TimedPoint:
     try:
         return future.result()
     except Exception as error:
-        return Outcome(failed(scenario, f"its worker was lost ({_reason(error)})."))
+        return TimedPoint(failed(scenario, f"its worker was lost ({_reason(error)})."))
 
 
 def _reason(error: Exception) -> str:

@@ -17,12 +17,12 @@ from lpbounds.net.model import FrozenMap, Net, Quantity, blame, to_expression
 MAX_POINTS = 100_000
 
 # As JSON holds it: a number, a range of two, or an expression.
-Value: TypeAlias = float | list[float] | str
+Setting: TypeAlias = float | list[float] | str
 Axes: TypeAlias = Mapping[str, str | Iterable[Quantity]]
 
 
 class Scenario(NamedTuple):
-    values: dict[str, Value]
+    values: dict[str, Setting]
     label: str = ""
 
 
@@ -68,7 +68,7 @@ def check_name(net: Net, name: str) -> None:
             )
 
 
-def net_at(net: Net, values: Mapping[str, Value]) -> Net:
+def net_at(net: Net, values: Mapping[str, Setting]) -> Net:
     net = net.with_parameters({name: values[name] for name in values if name in net.parameters})
     others = {name: values[name] for name in values if name not in net.parameters}
     places = {
@@ -79,7 +79,7 @@ def net_at(net: Net, values: Mapping[str, Value]) -> Net:
     return with_timing(replace(net, places=FrozenMap(places)), None, timings)
 
 
-def own_value(net: Net, name: str) -> Value:
+def own_value(net: Net, name: str) -> Setting:
     """What the model itself gives the name."""
     if name in net.parameters:
         found = net.parameters[name]
@@ -92,15 +92,15 @@ def own_value(net: Net, name: str) -> Value:
     return _plain(found)
 
 
-def to_value(quantity: object) -> Value:
+def to_value(quantity: object) -> Setting:
     return _plain(to_expression(quantity))
 
 
-def value_text(value: Value) -> str:
+def value_text(value: Setting) -> str:
     return f"[{value[0]}, {value[1]}]" if isinstance(value, list) else str(value)
 
 
-def _plain(expr: Expr) -> Value:
+def _plain(expr: Expr) -> Setting:
     if isinstance(expr, Range):
         return [_number(expr.low), _number(expr.high)]
     folded = fold(expr)  # To the parser, -1 is an expression.
@@ -111,7 +111,7 @@ def _number(number: Number) -> float:
     return int(number) if number == int(number) and -1e15 < number < 1e15 else float(number)
 
 
-def _axis(values: str | Iterable[Quantity]) -> list[Value]:
+def _axis(values: str | Iterable[Quantity]) -> list[Setting]:
     if isinstance(values, str):
         values = _steps(values) if ":" in values else _items(values)
     if not isinstance(values, Iterable):

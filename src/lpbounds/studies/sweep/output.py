@@ -16,7 +16,7 @@ from lpbounds.errors import InputError
 from lpbounds.files import ending_of, write_whole
 from lpbounds.results import Bounds, Interval
 from lpbounds.results.result import RESULT_FORMAT
-from lpbounds.studies.sweep.grid import Value, value_text
+from lpbounds.studies.sweep.grid import Setting, value_text
 from lpbounds.studies.sweep.result import Point, Sweep, parameter_headings, record, side_headings
 
 # Saving takes at most one part in this many of the time.
@@ -24,10 +24,10 @@ _WORK_PER_SAVE = 30
 _FORMULA_STARTS = ("=", "+", "-", "@")
 _DAMAGE = (ValueError, LookupError, TypeError, AttributeError, RecursionError, csv.Error)
 
-Key: TypeAlias = tuple[str, ...]
+PointKey: TypeAlias = tuple[str, ...]
 
 
-def key_of(values: Mapping[str, Value]) -> Key:
+def key_of(values: Mapping[str, Setting]) -> PointKey:
     """What tells a point from the others, in either format."""
     return tuple(_cell(values[name]) for name in sorted(values))
 
@@ -38,7 +38,7 @@ class Output:
         self._is_csv = ending_of(path, ("csv", "json")) == "csv"
         self._next_save = -math.inf
 
-    def finished(self, sweep: Sweep, wanted: Iterable[Key]) -> dict[Key, Bounds]:
+    def finished(self, sweep: Sweep, wanted: Iterable[PointKey]) -> dict[PointKey, Bounds]:
         """The bounds that the file holds. It is refused unless the sweep would keep them all."""
         if not self._path.is_file():
             return {}
@@ -78,7 +78,7 @@ def _require_same(found: object, expected: object) -> None:
         raise _OtherSweepError
 
 
-def _read_json(text: str, sweep: Sweep) -> dict[Key, Bounds]:
+def _read_json(text: str, sweep: Sweep) -> dict[PointKey, Bounds]:
     document = json.loads(text)
     _require_same((document["fingerprint"], document["format"]), (sweep.fingerprint, RESULT_FORMAT))
     return {
@@ -140,7 +140,7 @@ def _checksum(bounds: Bounds) -> int:
     return zlib.crc32(repr(sides).encode())
 
 
-def _read_csv(text: str, sweep: Sweep) -> dict[Key, Bounds]:
+def _read_csv(text: str, sweep: Sweep) -> dict[PointKey, Bounds]:
     csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     header, *rows = filter(None, csv.reader(io.StringIO(text, newline="")))
     if header[-2:] != ["fingerprint", "details"]:

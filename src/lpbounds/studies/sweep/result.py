@@ -6,17 +6,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
+from lpbounds.displays import display
 from lpbounds.net.model import Net
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds, Interval
+from lpbounds.results.pictures import Picture
 from lpbounds.results.result import RESULT_FORMAT, data_frame
 from lpbounds.results.table import Table, Tabular, number_text
-from lpbounds.studies.sweep.grid import Value, value_text
+from lpbounds.studies.sweep.grid import Setting, value_text
 
 if TYPE_CHECKING:
     import pandas
-
-    from lpbounds.report.pictures import Picture
 
 # With more measures than this, the table has a row for each rather than two columns.
 _SIDE_BY_SIDE = 3
@@ -27,7 +27,7 @@ _OTHER_COLUMNS = ("scenario", "assumptions", "error", "details", "fingerprint")
 class Point:
     """The `bounds` at some values of the parameters, or else the `error` that prevented them."""
 
-    parameters: Mapping[str, Value]
+    parameters: Mapping[str, Setting]
     bounds: Bounds | None
     error: str | None = None
     scenario: str = ""
@@ -80,11 +80,9 @@ class Sweep(Sequence[Point], Tabular):
 
     def plot(
         self, path: str | os.PathLike[str] | None = None, *, measures: MeasureTexts = None
-    ) -> "Picture":
+    ) -> Picture:
         """Bands for one parameter, heat maps for two, or else bars; saved if `path` is given."""
-        from lpbounds.report.sweep_plots import sweep_plot
-
-        picture = sweep_plot(self, measures)
+        picture = display("sweep_plot", self, measures)
         if path is not None:
             picture.save(path)
         return picture
@@ -168,5 +166,5 @@ def _sides(point: Point, measure: str) -> tuple[str, str]:
     return number_text(interval.lower, direction=-1), number_text(interval.upper, direction=1)
 
 
-def _short(value: Value) -> str:
+def _short(value: Setting) -> str:
     return number_text(value) if isinstance(value, float) else value_text(value)

@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 from lpbounds.errors import InputError, listing
 from lpbounds.formats.source import read_source
-from lpbounds.formats.spreadsheet import Row, best_split, decimal_mark, with_point
+from lpbounds.formats.spreadsheet import SheetRow, best_split, decimal_mark, with_point
 from lpbounds.net.expression import Name, leaves
 from lpbounds.net.model import Net, Quantity, blame, to_expression
 from lpbounds.studies.sweep.grid import Scenario, check_name, own_value, to_value, variable_names
@@ -84,7 +84,7 @@ def _read_table(net: Net, text: str) -> dict[str, dict[str, Quantity | None]]:
     return table
 
 
-def _fit(row: Row, known: Mapping[str, None]) -> tuple[int, int]:
+def _fit(row: SheetRow, known: Mapping[str, None]) -> tuple[int, int]:
     """How much a row looks like the header. A title that mentions a parameter does less so."""
     headings = sum(_name(cell, known) in known or cell.lower() in _LABELS for cell in row.cells)
     return (2 * headings - sum(map(bool, row.cells)), headings) if headings else (-(10**9), 0)
@@ -99,7 +99,7 @@ def _name(cell: str, known: Mapping[str, None]) -> str:
     return alike[0] if len(alike) == 1 else bare if bare in known else cell
 
 
-def _headings(header: Row, known: Mapping[str, None]) -> dict[int, str]:
+def _headings(header: SheetRow, known: Mapping[str, None]) -> dict[int, str]:
     names = {column: _name(cell, known) for column, cell in enumerate(header.cells) if cell}
     if known.keys().isdisjoint(names.values()):
         raise InputError(

@@ -16,7 +16,7 @@ from lpbounds.formats.native_writer import write_json
 from lpbounds.net.model import Net, require_net
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.studies.bounder import Request
-from lpbounds.studies.sweep.dispatch import Budget, Dispatcher, Job, failed
+from lpbounds.studies.sweep.dispatch import Dispatcher, Job, TimeShares, failed
 from lpbounds.studies.sweep.grid import Axes, Scenario, grid, net_at
 from lpbounds.studies.sweep.output import Output, key_of
 from lpbounds.studies.sweep.result import Point, Sweep
@@ -137,13 +137,13 @@ class _Run:
         return replace(self._empty, points=points, complete=self._complete, notes=tuple(self.notes))
 
 
-def _budget(time: float | None, point_time: float | None, gap: float | None) -> Budget:
+def _budget(time: float | None, point_time: float | None, gap: float | None) -> TimeShares:
     if point_time is None:
         point_time = DEFAULT_POINT_TIME if time is None else math.inf
     total = math.inf if time is None else time
     check_budget(total, gap)
     check_budget(point_time, gap)
-    return Budget(Deadline(total), point_time)
+    return TimeShares(Deadline(total), point_time)
 
 
 def _empty_sweep(job: Job, planned: Sequence[Scenario]) -> Sweep:

@@ -15,9 +15,9 @@ from scipy.sparse.csgraph import connected_components
 from lpbounds.arrays import EPSILON, Floats, Ints, Mask, sums
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, NotApplicableError, listing
+from lpbounds.markov.linear_systems import LinearSystem, generator, is_cheap_to_factorise
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Atom, Throughput, reward_of
-from lpbounds.regions.linear_systems import System, generator, is_cheap_to_factorise
-from lpbounds.regions.local_chain import LocalChain
 
 _SWEEPS = 60
 _DENSE_STATES = 600
@@ -123,7 +123,7 @@ class WholeChain:
         # In units of visits, not time, the system is well scaled whatever the rates.
         leaving = matrix.diagonal()[inner]
         jumps = (sparse.diags_array(1 / leaving) @ matrix[inner][:, inner]).T.tocsr()
-        system, right = System(jumps, self._deadline), entering[inner]
+        system, right = LinearSystem(jumps, self._deadline), entering[inner]
         noise = abs(jumps) * ((self._roundings + np.diff(jumps.indptr).max()) * EPSILON)
         visits = np.maximum(system.solve(right, 1e-12, guess[inner] * leaving), 0)
         time[inner] = visits / leaving
@@ -201,7 +201,9 @@ def _rough_shares(matrix: Any, deadline: Deadline) -> Floats:
     jumps = (sparse.diags_array(1 / leaving) @ matrix).T.tocsr()
     visits = np.ones(len(leaving))
     if is_cheap_to_factorise(jumps):
-        visits = System(jumps + 1e-13 * sparse.eye_array(len(visits)), deadline).solve(visits, 0)
+        visits = LinearSystem(jumps + 1e-13 * sparse.eye_array(len(visits)), deadline).solve(
+            visits, 0
+        )
     else:
         for _ in range(_SWEEPS):
             deadline.check()

@@ -15,7 +15,7 @@ USE_BOUND = "Use `lpbounds bound`, which needs no state space"
 
 
 @dataclass(frozen=True)
-class Budget:
+class ChainLimits:
     """`max_states` counts tangible and vanishing markings. `max_memory` is in gigabytes.
 
     An iteration goes on for `extra_rounds` after it has a bound, for the sake of rare states.

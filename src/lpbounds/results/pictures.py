@@ -2,11 +2,12 @@
 
 import io
 import os
-import warnings
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
 from lpbounds.files import ending_of, write_whole
+from lpbounds.process_settings import Borrowed, harmless_warnings_ignored
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +26,13 @@ _STYLE: Any = {
 _NO_DATE: dict[str, Any] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}, "png": None}
 
 
+@Borrowed
+def _own_style() -> AbstractContextManager[None]:
+    from matplotlib import style
+
+    return style.context(["default", _STYLE])
+
+
 class Picture:
     """`paint` draws on an empty figure, and sets its size."""
 
@@ -36,12 +44,10 @@ class Picture:
         write_whole(path, self._render(ending_of(path, FORMATS)))
 
     def _render(self, form: str) -> bytes:
-        from matplotlib import style
         from matplotlib.figure import Figure
 
         stream = io.BytesIO()
-        with style.context(["default", _STYLE]), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not")
+        with _own_style, harmless_warnings_ignored:
             figure = Figure()
             self._paint(figure)
             dpi = min(_DPI, _MOST_PIXELS / max(figure.get_size_inches()))

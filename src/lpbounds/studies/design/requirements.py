@@ -20,11 +20,11 @@ from lpbounds.net.problem import pose
 from lpbounds.results import Bounds
 
 Targets: TypeAlias = str | Sequence[str] | Mapping[str, float]
-Limits: TypeAlias = Mapping[str, tuple[float | None, float | None]]
+RateLimits: TypeAlias = Mapping[str, tuple[float | None, float | None]]
 
 
 @dataclass(frozen=True, eq=False)
-class Brief:
+class Requirements:
     """The arrays have an entry for each free transition.
 
     If the net is `scalable`, no timed transition is fixed: rates times k give throughputs times k.
@@ -53,9 +53,9 @@ class Brief:
         return min(bounds[text].lower / level for text, level in self.targets.items())
 
 
-def read_brief(
-    net: Net, target: Targets, cost: Mapping[str, float], fix: Names, limits: Limits
-) -> Brief:
+def read_requirements(
+    net: Net, target: Targets, cost: Mapping[str, float], fix: Names, limits: RateLimits
+) -> Requirements:
     targets = _targets(target)
     problem = pose(net, list(targets))
     for text, measure in problem.measures.items():
@@ -83,7 +83,7 @@ def read_brief(
     low, high = np.array(list(ranges.values())).T
     current = floats(indexed.transitions[t].constant_rate or 0 for t in free.values())
     scalable = _timed_count(indexed) == len(free)
-    return Brief(net, targets, free, floats(prices.values()), current, low, high, scalable)
+    return Requirements(net, targets, free, floats(prices.values()), current, low, high, scalable)
 
 
 def _targets(target: Targets) -> dict[str, float]:

@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lpbounds.arrays import Floats, Mask
-from lpbounds.net.evaluation import enclose, truth
-from lpbounds.net.expression import Expr, Number, places_read
+from lpbounds.arrays import Floats
+from lpbounds.net.evaluation import enclose
+from lpbounds.net.expression import Expr, Number
 from lpbounds.net.indexed import IndexedTransition
-from lpbounds.structure import Structure
+from lpbounds.structure.box import TokenSpan
+from lpbounds.structure.guards import guard_truth, narrow_by_guard
+from lpbounds.structure.structure import Structure
 
-# How many values of a place are tried when a guard is read as a threshold.
-_PROBES = 256
 _FASTEST = 1e120
 
-Box = dict[int, tuple[float, float]]
+PlaceLimits = dict[int, TokenSpan]
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Enabling:
     The long-run firing rate per busy server lies within `rate`.
     """
 
-    box: Box
+    box: PlaceLimits
     exact: bool
     most_busy: float
     rate: tuple[float, float]
@@ -38,14 +38,16 @@ def enabling(structure: Structure, t: int, stable: bool) -> Enabling | None:
         return None
     transition = structure.net.transitions[t]
     lower, upper = structure.lower, structure.upper
-    box: Box = {p: (lower[p], upper[p]) for p in transition.read_places}
+    box: PlaceLimits = {p: (lower[p], upper[p]) for p in transition.read_places}
     for p, weight in transition.inputs.items():
         box[p] = (max(weight, lower[p]), upper[p])
     for p, weight in transition.inhibitors.items():
         box[p] = (box[p][0], min(weight - 1, upper[p]))
     if any(least > most for least, most in box.values()):
         return None
-    exact = transition.guard is None or _narrow_by_guard(transition.guard, box)
+    if transition.guard is not None:
+        narrow_by_guard(transition.guard, box)
+    exact = guard_truth(transition.guard, box.__getitem__)[0]
     degrees = (box[p][1] // w for p, w in transition.inputs.items() if box[p][1] < math.inf)
     most_busy = max(1, min(transition.servers, min(degrees, default=math.inf)))
     if transition.exponential:
@@ -62,7 +64,7 @@ def usable_rates(low: Floats, high: Floats) -> tuple[Floats, Floats]:
     return np.clip(low, 0, _FASTEST), np.where(high > _FASTEST, np.inf, np.maximum(high, 0))
 
 
-def _span(rate: Expr, box: Box) -> tuple[float, float]:
+def _span(rate: Expr, box: PlaceLimits) -> tuple[float, float]:
     if isinstance(rate, Number):
         return float(rate), float(rate)
     low, high = usable_rates(*enclose(rate, box.__getitem__))
@@ -79,26 +81,3 @@ def _mean_rate(transition: IndexedTransition, keeps_its_work: bool) -> tuple[flo
         return rate * (1 - 1e-12), rate * (1 + 1e-12)
     # Restarts can only slow a fixed delay, but they cut short the long draws of a random one.
     return 0.0, rate if transition.delay.kind == "deterministic" else math.inf
-
-
-def _narrow_by_guard(guard: Expr, box: Box) -> bool:
-    """Cut off the ends of the box on which the guard is false. True if it holds on the rest."""
-    for p in sorted(places_read(guard)):
-        least, most = box[p]
-        probes = np.arange(least, min(most, least + _PROBES) + 1, dtype=float)
-        too_few = probes[_surely_false(guard, box, p, least, probes)]
-        too_many = probes[_surely_false(guard, box, p, probes, most)]
-        narrowed = (
-            float(too_few.max(initial=least - 1)) + 1,
-            float(too_many.min(initial=most + 1)) - 1,
-        )
-        if narrowed[0] <= narrowed[1]:
-            box[p] = narrowed
-    return bool(truth(enclose(guard, box.__getitem__))[0])
-
-
-def _surely_false(
-    guard: Expr, box: Box, p: int, least: Floats | float, most: Floats | float
-) -> Mask:
-    _, possible = truth(enclose(guard, lambda q: (least, most) if q == p else box[q]))
-    return ~np.broadcast_to(possible, np.broadcast(least, most).shape)

@@ -9,7 +9,7 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, runs
 from lpbounds.net.evaluation import Span, enclose, evaluate, truth
 from lpbounds.net.expression import Expr, is_uncertain, places_read
-from lpbounds.regions.facts import Facts
+from lpbounds.structure.facts import Facts
 
 TIMED = -1
 # Stands for "no bound" where infinity would turn a product with zero into NaN.

@@ -12,10 +12,10 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, ints, times
 from lpbounds.deadline import Deadline
+from lpbounds.markov.local_net import Graph, LocalNet, Region, TooLargeError
 from lpbounds.net.expression import places_read
-from lpbounds.regions.enabling import usable_rates
-from lpbounds.regions.facts import Facts
-from lpbounds.regions.local_net import Graph, LocalNet, Region, TooLargeError
+from lpbounds.structure.enabling import usable_rates
+from lpbounds.structure.facts import Facts
 
 # Cells of the state-by-arc table that one batch of the search may fill.
 _BATCH_CELLS = 1_000_000

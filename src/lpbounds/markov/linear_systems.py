@@ -89,7 +89,7 @@ def is_cheap_to_factorise(matrix: Any, most_work: float = _DIRECT_WORK / 40) -> 
     return matrix.shape[0] <= _DIRECT_STATES or float(reach @ reach) <= most_work
 
 
-class System:
+class LinearSystem:
     """Solves with one M-matrix: by factorisation if that is cheap, else by iteration."""
 
     def __init__(self, matrix: Any, deadline: Deadline) -> None:

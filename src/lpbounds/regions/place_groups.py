@@ -5,25 +5,25 @@ from collections import defaultdict
 from collections.abc import Iterable
 from functools import cached_property
 
-from lpbounds.regions.facts import Facts
-from lpbounds.regions.local_net import Region
+from lpbounds.markov.local_net import Region
 from lpbounds.structure import Invariant
+from lpbounds.structure.facts import Facts
 
 # A semiflow with more local states than this is too large to take whole.
-_UNIT_STATES = 300
+_SEMIFLOW_STATES = 300
 # A place that never holds more tokens than this is never lumped.
 _FEW_TOKENS = 4
 _MOST_TWINS = 4
 
 
-class Units:
+class PlaceGroups:
     """If `coarse`, every place that can hold more than a few tokens is lumped."""
 
     def __init__(self, facts: Facts, coarse: bool) -> None:
         self.facts, self._coarse = facts, coarse
 
-    def differ_from(self, other: "Units") -> bool:
-        return self._units != other._units
+    def differ_from(self, other: "PlaceGroups") -> bool:
+        return self._semiflow_of != other._semiflow_of
 
     def region(self, places: Iterable[int], ceiling: float = math.inf) -> Region:
         """The region of these places and those they determine, lumped from `ceiling` tokens up."""
@@ -73,17 +73,17 @@ class Units:
 
     def number(self, p: int) -> int:
         """The number of the place's smallest semiflow, or a negative one of its own."""
-        return self._units.get(p, -1 - p)
+        return self._semiflow_of.get(p, -1 - p)
 
     def completed(self, places: set[int]) -> set[int]:
         """The places with the rest of their semiflows."""
         semiflows = self.facts.structure.semiflows
         return places.union(
-            *(semiflows[self._units[p]].weights for p in places if p in self._units)
+            *(semiflows[self._semiflow_of[p]].weights for p in places if p in self._semiflow_of)
         )
 
     @cached_property
-    def _units(self) -> dict[int, int]:
+    def _semiflow_of(self) -> dict[int, int]:
         structure = self.facts.structure
         semiflows, rank = structure.semiflows, structure.canonical_rank[0]
         sizes = [(_markings_of(semiflow), k) for k, semiflow in enumerate(semiflows)]
@@ -97,13 +97,13 @@ class Units:
                 sorted(rank[p] for p in places),
             )
 
-        units: dict[int, int] = {}
-        for _, k in sorted((each for each in sizes if each[0] <= _UNIT_STATES), key=preference):
+        chosen: dict[int, int] = {}
+        for _, k in sorted((each for each in sizes if each[0] <= _SEMIFLOW_STATES), key=preference):
             if self._coarse and self.facts.upper[list(semiflows[k].weights)].max() > _FEW_TOKENS:
                 continue
             for p in semiflows[k].weights:
-                units.setdefault(p, k)
-        return units
+                chosen.setdefault(p, k)
+        return chosen
 
     @cached_property
     def _twins(self) -> dict[int, list[int]]:
@@ -121,7 +121,7 @@ class Units:
         needed: dict[int, int] = defaultdict(int)
         for _, p, least, most in zip(*(part.tolist() for part in facts.thresholds), strict=True):
             for value in (least, most + 1 if most < facts.upper[p] else 0):
-                if value <= _UNIT_STATES // 10:
+                if value <= _SEMIFLOW_STATES // 10:
                     needed[p] = max(needed[p], int(value))
         return needed
 
@@ -129,6 +129,6 @@ class Units:
 def _markings_of(semiflow: Invariant) -> float:
     """An upper estimate of the number of markings with the semiflow's weighted sum."""
     tokens, places = semiflow.total // min(semiflow.weights.values()), len(semiflow.weights)
-    if tokens > 0 and max(tokens, places) > _UNIT_STATES and places > 1:
+    if tokens > 0 and max(tokens, places) > _SEMIFLOW_STATES and places > 1:
         return math.inf
     return math.comb(tokens + places - 1, places - 1)

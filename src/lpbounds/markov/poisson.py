@@ -20,9 +20,9 @@ from scipy import sparse
 
 from lpbounds.arrays import EPSILON, Floats, sums
 from lpbounds.deadline import Deadline
+from lpbounds.markov.linear_systems import factorised, generator, is_cheap_to_factorise, krylov
+from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Linear, Throughput, reward_of
-from lpbounds.regions.linear_systems import factorised, generator, is_cheap_to_factorise, krylov
-from lpbounds.regions.local_chain import LocalChain
 
 _POLICIES = 10
 _REMEMBERED_STATES = 50_000

@@ -1,0 +1,1 @@
+"""Local chains of sets of places, and the linear systems and equations on them."""
