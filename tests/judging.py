@@ -4,11 +4,8 @@ import math
 
 import lpbounds
 from lpbounds.bounds.formulation import full_program
-from lpbounds.bounds.options import check_options
-from lpbounds.bounds.session import Session
-from lpbounds.deadline import Deadline
+from lpbounds.bounds.request import Request
 from lpbounds.lp.forms import full_name
-from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import pose
 from lpbounds.solvers.exact import solve_chain
 from lpbounds.studies.exact_point import exact_point
@@ -29,10 +26,9 @@ def program_and_point(
     net, measures=None, method="regions", region_size=None, lean=False, truth=None
 ):
     """The program for `net`, and the true values of its variables in `truth`, by default itself."""
-    problem = expand_phases(pose(net, measures))
-    options = check_options(problem.net, method, region_size=region_size)
-    relaxation = full_program(Session(problem, options, Deadline()), lean=lean)
-    solution = solve_chain(problem.net if truth is None else pose(truth).net)
+    session = Request(measures, method, region_size=region_size).session(net)
+    relaxation = full_program(session, lean=lean)
+    solution = solve_chain(session.problem.net if truth is None else pose(truth).net)
     return relaxation.program, exact_point(relaxation, solution)
 
 

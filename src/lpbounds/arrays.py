@@ -11,8 +11,6 @@ Floats: TypeAlias = NDArray[Any]
 Ints: TypeAlias = NDArray[Any]
 Mask: TypeAlias = NDArray[Any]
 
-EPSILON = 2.0**-52
-
 
 def ints(values: Iterable[int]) -> Ints:
     return np.fromiter(values, dtype=np.int64)

@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 
 class OutOfTime(Exception):  # noqa: N818 - a signal to stop, not a fault
@@ -14,6 +16,7 @@ class Deadline:
     def __init__(self, seconds: float = math.inf, parent: "Deadline | None" = None) -> None:
         self._end = time.monotonic() + seconds
         self._parent = parent
+        self._interrupts: set[Callable[[], object]] = set()
 
     @property
     def remaining(self) -> float:
@@ -34,3 +37,19 @@ class Deadline:
 
     def cancel(self) -> None:
         self._end = -math.inf
+        for interrupt in self._interrupts.copy():
+            interrupt()
+
+    @contextmanager
+    def interrupting(self, interrupt: Callable[[], object]) -> Iterator[None]:
+        """For work that cannot poll: cancelling this deadline, or a parent, calls `interrupt`."""
+        lineage = [self]
+        while lineage[-1]._parent:
+            lineage.append(lineage[-1]._parent)
+        for deadline in lineage:
+            deadline._interrupts.add(interrupt)
+        try:
+            yield
+        finally:
+            for deadline in lineage:
+                deadline._interrupts.discard(interrupt)

@@ -20,6 +20,16 @@ class LimitError(NotApplicableError):
     """The analysis passed a limit on states, memory or time."""
 
 
+class OwnFaultError(NotApplicableError):
+    """Two proofs contradict each other, and nothing that the user gave is to blame."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]}, though nothing was assumed. This is a fault in lpbounds, not in your "
+            "net. Please report it, with the model and the options."
+        )
+
+
 def unknown_name(kind: str, name: str, known: Iterable[str], where: str = "") -> InputError:
     """The error for a name that does not exist, with the likeliest correction."""
     names = list(known)

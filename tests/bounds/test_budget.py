@@ -5,8 +5,9 @@ import threading
 import pytest
 
 import lpbounds
-from lpbounds.bounds.ledger import LOWER, UPPER, Goal, Ledger
-from lpbounds.bounds.scheduler import Scheduler
+from lpbounds.bounds.intervals.ledger import Ledger
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer
+from lpbounds.bounds.scheduler import Job, Pause, Scheduler
 from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Linear, MeanTokens, Throughput
 from lpbounds.net.problem import pose
@@ -29,8 +30,8 @@ def ledger():
 
 
 def test_one_offer_serves_every_tied_measure(ledger):
-    ledger.offer_interval(Throughput(0), (0.5, 0.8), "first")
-    ledger.offer_interval(MeanTokens(0), (1.0, 2.0), "second")
+    ledger.record_interval(Throughput(0), (0.5, 0.8), "first", None)
+    ledger.record_interval(MeanTokens(0), (1.0, 2.0), "second", None)
     found = {text: (each.lower, each.upper) for text, each in ledger.intervals().items()}
     assert found["throughput(t3)"] == (0.5, 0.8)
     assert found["tokens(free1)"] == (1, 2)
@@ -38,13 +39,14 @@ def test_one_offer_serves_every_tied_measure(ledger):
     assert found["tokens(full1) + tokens(full2)"] == (1, 4)
 
 
-def test_intervals_only_shrink_and_remember_their_methods(ledger):
+def test_intervals_only_shrink_and_keep_the_best_witness(ledger):
     goal = Goal(Linear.of(Throughput(0)), LOWER)
-    assert ledger.offer(goal, 0.5, "good")
-    assert not ledger.offer(goal, 0.4, "worse")
-    assert not ledger.offer(goal, float("nan"), "broken")
-    ledger.offer(goal._replace(sign=UPPER), -0.9, "other")
+    assert ledger.record(good := Offer(goal, 0.5, "good", "its witness"))
+    assert not ledger.record(Offer(goal, 0.4, "worse", None))
+    assert not ledger.record(Offer(goal, float("nan"), "broken", None))
+    ledger.record(Offer(goal._replace(sign=UPPER), 0.9, "other", None))
     assert ledger.measure_interval("throughput(t3)") == lpbounds.Interval(0.5, 0.9, "good", "other")
+    assert ledger.measure_side("throughput(t3)", LOWER).offers == (good,)
 
 
 def test_a_wide_gap_stops_the_work():
@@ -75,22 +77,36 @@ def test_ctrl_c_returns_the_best_so_far():
     assert seen[-1].startswith("throughput(t1) in [")
 
 
-def test_the_scheduler_does_not_wait_for_a_step_that_hangs():
+def test_a_process_that_is_ending_does_not_wait_for_a_step_that_hangs():
     release = threading.Event()
 
     def hanging():
-        yield release.wait()
+        yield Pause(release.wait())
 
-    scheduler = Scheduler(Deadline(0.05))
-    scheduler.add("hanging", hanging())
+    scheduler = Scheduler(Deadline(0.05), patience=0.01)
+    scheduler.add(Job("hanging", hanging()))
     try:
         assert scheduler.run(lambda: False, lambda: None) is False
     finally:
         release.set()
 
 
-def test_a_failure_in_a_task_reaches_the_caller():
+def test_a_step_that_cannot_fit_is_not_started():
+    started = []
+
+    def steps():
+        for seconds in (1, 1e6, 1):
+            started.append(seconds)
+            yield Pause(next_seconds=seconds)
+
+    scheduler = Scheduler(Deadline(1000))
+    scheduler.add(Job("growing", steps()))
+    assert scheduler.run(lambda: False, lambda: None)
+    assert started == [1, 1e6]
+
+
+def test_a_failure_in_a_job_reaches_the_caller():
     scheduler = Scheduler(Deadline())
-    scheduler.add("failing", (1 / n > 0 for n in (1, 0)))
+    scheduler.add(Job("failing", (Pause(1 / n > 0) for n in (1, 0))))
     with pytest.raises(ZeroDivisionError):
         scheduler.run(lambda: False, lambda: None)

@@ -3,9 +3,10 @@
 import pytest
 
 import lpbounds
-from lpbounds.bounds.counters import linked_groups
-from lpbounds.bounds.growth import growth_bound
-from lpbounds.bounds.tilted import TiltedRegions
+from lpbounds.bounds.techniques.growth.linked_group import linked_groups
+from lpbounds.bounds.techniques.growth.plain import growth_bound
+from lpbounds.bounds.techniques.growth.tilted_proof import TiltedRegions
+from lpbounds.bounds.techniques.growth.tilted_search import try_speed
 from lpbounds.deadline import Deadline
 from lpbounds.net.indexing import index_net
 from lpbounds.regions.selection import Selector
@@ -23,25 +24,25 @@ def shares_of_truth(net, exact):
     """Each bound divided by the true throughput, with attempts on both sides of the limit."""
     facts = facts_of(net)
     true = [exact[f"throughput({name})"].value for name in net.transitions]
-    for counters in linked_groups(facts):
+    for group in linked_groups(facts):
         found = []
-        if plain := growth_bound(counters, Deadline()):
-            found.append(("plain", plain.transitions, plain.speed))
-        regions = TiltedRegions(counters, Selector(facts).seeds(40, Deadline()))
-        first = counters.transitions[0]
-        pace = (true[first] or facts.typical_throughput[first]) / counters.visits[first]
+        if plain := growth_bound(group, Deadline()):
+            found.append(("plain", plain.inequalities.transitions, plain.speed))
+        regions = TiltedRegions(group, Selector(facts).seeds(40, Deadline()))
+        first = group.transitions[0]
+        pace = (true[first] or facts.typical_throughput[first]) / group.visits[first]
         for tilt, share in ((0.1, 0.9), (0.5, 0.6), (0.02, 1.001), (2, 1.5)):
             found.append(
                 (
                     "tilted",
                     regions.transitions,
-                    regions.attempt(tilt, share * pace, Deadline()).speed,
+                    try_speed(regions, tilt, share * pace, Deadline()).speed,
                 )
             )
         for kind, transitions, speed in found:
             for t in transitions if speed else ():
                 assert true[t] > 0, f"{kind} bound on a dead transition of {net.name}"
-                yield kind, speed * counters.visits[t] / true[t]
+                yield kind, speed * group.visits[t] / true[t]
 
 
 @pytest.mark.parametrize(
@@ -61,12 +62,12 @@ def test_growth_bounds_lie_below_the_truth_and_near_it(make):
 
 
 def test_the_plain_bound_does_not_fade_on_a_long_line():
-    (counters,) = linked_groups(facts_of(lpbounds.example("line", size=1000)))
-    assert growth_bound(counters, Deadline()).speed == pytest.approx(0.353, abs=1e-3)
+    (group,) = linked_groups(facts_of(lpbounds.example("line", size=1000)))
+    assert growth_bound(group, Deadline()).speed == pytest.approx(0.353, abs=1e-3)
 
 
 def test_tilted_regions_improve_on_it():
     facts = facts_of(lpbounds.example("line", size=50))
-    (counters,) = linked_groups(facts)
-    regions = TiltedRegions(counters, Selector(facts).seeds(16, Deadline()))
-    assert 0.47 <= regions.attempt(0.55, 0.47, Deadline()).speed < 0.538
+    (group,) = linked_groups(facts)
+    regions = TiltedRegions(group, Selector(facts).seeds(16, Deadline()))
+    assert 0.47 <= try_speed(regions, 0.55, 0.47, Deadline()).speed < 0.538

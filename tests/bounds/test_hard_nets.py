@@ -79,11 +79,18 @@ def test_an_open_queue_gets_its_exact_moments(method, assume):
     assert result.assumptions == (("stable",) if assume else ())
 
 
-@pytest.mark.parametrize("arrival", [1, 2])
+@pytest.mark.parametrize("arrival", [1.001, 2])
 @pytest.mark.parametrize("method", ["liu", "regions", "auto"])
 def test_an_overloaded_queue_refutes_stability(method, arrival):
     with pytest.raises(lpbounds.NotApplicableError, match=r"'stable' is false: place 'waiting'"):
         lpbounds.bound(queue(arrival), method=method, assume="stable")
+
+
+@pytest.mark.parametrize("method", ["liu", "regions", "auto"])
+def test_a_queue_within_rounding_of_stable_is_only_suspected(method):
+    result = lpbounds.bound(queue(1), method=method, assume="stable")
+    assert result.assumptions == ("stable",)
+    assert any("a false assumption" in note for note in result.notes)
 
 
 def test_an_infinite_server_queue_gets_its_poisson_moments():

@@ -10,6 +10,7 @@ from lpbounds import NetBuilder
 from lpbounds.constraints.enabling_bounds import staircase_lines
 from lpbounds.constraints.families import relax
 from lpbounds.constraints.variables import Coverage
+from lpbounds.deadline import Deadline
 from lpbounds.net.indexing import index_net
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
@@ -38,7 +39,7 @@ def join(bounds, weights, servers, inhibitor=None):
 
 def rows_about_t(net, marking):
     """How far each row about the transition is from binding, at one marking."""
-    program = relax(Facts(Structure(net)), Coverage(), LAWS).program
+    program = relax(Facts(Structure(net)), Coverage(), LAWS, Deadline()).program
     t = net.transitions[-1]
     blocked = any(marking[p] >= weight for p, weight in t.inhibitors.items())
     busy = 0 if blocked else min(t.servers, *(marking[p] // w for p, w in t.inputs.items()))

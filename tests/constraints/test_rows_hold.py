@@ -44,7 +44,7 @@ def test_every_family_holds_and_has_rows_to_show_it():
 def test_rows_hold_after_a_round_trip_through_pyomo(start):
     for seed in seeds(range(start, start + 20)):
         program, point = judged(seed, region_size=8)
-        again = from_pyomo(to_pyomo(program, "net"), program)
+        again, _ = from_pyomo(to_pyomo(program, "net"), program)
         assert again.height == program.height
         assert broken_rows(again, point) == [], f"seed {seed}"
 

@@ -9,8 +9,8 @@ import pytest
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import certify
 from lpbounds.lp.forms import Forms
-from lpbounds.lp.highs import Algorithm
 from lpbounds.lp.program import Columns, Program
+from lpbounds.lp.scaled_model import Algorithm
 from lpbounds.lp.solver import InfeasibleError, Solver
 
 

@@ -8,9 +8,9 @@ from scipy.optimize import minimize
 
 import lpbounds
 from lpbounds import NetBuilder, NotApplicableError
+from lpbounds.bounds.request import Request
 from lpbounds.cli.main import main
 from lpbounds.deadline import Deadline
-from lpbounds.studies.bounder import Request
 from lpbounds.studies.design.necessary import least_budget, refuse_if_unreachable
 from lpbounds.studies.design.requirements import read_requirements
 from tests.judging import exact_or_none

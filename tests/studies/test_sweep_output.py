@@ -13,7 +13,7 @@ import pytest
 
 import lpbounds
 from lpbounds import InputError
-from lpbounds.studies.bounder import Bounder
+from lpbounds.bounds.bounder import Bounder
 
 # Written by version 0.1.0. They are never written again: users' files must go on resuming.
 FORMAT_1 = Path(__file__).parent / "sweep_format_1"

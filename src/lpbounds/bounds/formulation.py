@@ -3,27 +3,30 @@
 import os
 from collections import deque
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from lpbounds.bounds import moment_bounds, region_bounds
-from lpbounds.bounds.ledger import LOWER, UPPER, Goal
-from lpbounds.bounds.options import Names, as_one_program, check_budget, check_options
+from lpbounds.arrays import sums
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal
+from lpbounds.bounds.options import Names
+from lpbounds.bounds.request import Request, as_one_program, check_budget
 from lpbounds.bounds.session import Session
-from lpbounds.bounds.tightening import solver_for, tighten
+from lpbounds.bounds.techniques.regions.levels import widest_regions
+from lpbounds.bounds.techniques.stability import prove_stable
+from lpbounds.bounds.tightening import Tightener
 from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.files import write_whole
+from lpbounds.lp.forms import Forms
 from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.model import Net
-from lpbounds.net.phases import expand_phases
-from lpbounds.net.problem import MeasureTexts, pose
+from lpbounds.net.problem import MeasureTexts
 from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.selection import Selector
-from lpbounds.results import Bounds
+from lpbounds.results import Bounds, Interval
 from lpbounds.results.table import Table, Tabular
 
 _SENSES = ("max", "min")
@@ -40,24 +43,18 @@ def formulate(
     regions: Iterable[Names] = (),
 ) -> "Formulation":
     """The linear program of one method: "operational", "liu" or "regions". See `bound`."""
-    problem = expand_phases(pose(net, measures))
-    options = check_options(
-        problem.net, as_one_program(method), without, assume, region_size, regions
-    )
-    session = Session(problem, options, Deadline())
+    method = as_one_program(method)
+    session = Request(measures, method, 0, assume, without, region_size, list(regions)).session(net)
     return Formulation(session, full_program(session))
 
 
 def full_program(session: Session, *, lean: bool = False) -> Relaxation:
-    """Every family of the session's method in one program, with no time limit on the choice."""
-    method, atlas = session.options.method, None
-    session.check_assumptions()
-    if method != "operational":
-        moment_bounds.prove_stable(session, session.deadline)
-    if method == "regions":
-        levels = region_bounds.region_levels(session, Selector(session.facts), session.deadline)
-        atlas = Atlas(session.facts, deque(levels, maxlen=1)[0])
-    session.time_passes = bool(np.isfinite(session.facts.throughput_limit).all())
+    """Every family of the session's method in one program."""
+    method = session.options.method
+    session.check_net()
+    if method != "operational" and session.allows("stability"):
+        prove_stable(session, session.deadline)
+    atlas = Atlas(session.facts, widest_regions(session)) if method == "regions" else None
     return session.relax(
         Coverage(session.pairs, atlas, session.averages),
         session.options.families(method),
@@ -125,23 +122,21 @@ class Formulation(Tabular):
     def solve(self, model: Any = None, *, time: float = float("inf")) -> Bounds:
         """Certified bounds of every measure, from this program or from its edited Pyomo model.
 
-        Rows that you added are taken on trust, and the result says so.
+        Rows that you added are taken on trust, and the result says so. An objective that is none
+        of the measures is bounded from both sides too, under a name such as "model.objective".
         """
         check_budget(time, None)
-        relaxation, session = self._relaxation, self._session.restarted(Deadline(time))
-        goals = [
-            Goal(each, sign) for sign in (LOWER, UPPER) for each in session.ledger.open_subjects()
-        ]
-        solver = (
-            solver_for(session, relaxation, len(goals))
-            if model is None
-            else self._edited(session, model)
-        )
-        deque(
-            tighten(session, relaxation, goals, session.options.method, session.deadline, solver),
-            maxlen=0,
-        )
-        return session.result(session.options.method)
+        session = self._session.restarted(Deadline(time))
+        subjects, method = session.ledger.open_subjects(), session.options.method
+        goals = [Goal(each, sign) for sign in (LOWER, UPPER) for each in subjects]
+        own: dict[str, Interval] = {}
+        if model is None:
+            tightener = Tightener(session, self._relaxation, method, len(goals))
+        else:
+            tightener, own = self._edited(session, model)
+        deque(tightener.attempts(goals, session.deadline), maxlen=0)
+        result = session.result()
+        return replace(result, measures={**result.measures, **own})
 
     def _objective(self, objective: str | None, sense: str) -> str | None:
         measures = self._session.problem.measures
@@ -157,24 +152,44 @@ class Formulation(Tabular):
             raise InputError(f"{objective} is a ratio, so it cannot be a linear objective.")
         return objective
 
-    def _edited(self, session: Session, model: Any) -> Solver:
-        from lpbounds.lp.forms import Forms
+    def _edited(self, session: Session, model: Any) -> tuple[Tightener, dict[str, Interval]]:
+        """The model's rows, loaded, and the bounds of the objectives that the user wrote."""
         from lpbounds.lp.pyomo_model import edited_families, from_pyomo
 
-        own = self._relaxation.program
-        program = from_pyomo(model, own)
-        if changed := edited_families(program, own):
+        program, objectives = from_pyomo(model, self._relaxation.program)
+        if changed := edited_families(program, self._relaxation.program):
             session.assumptions.append(
                 f"the rows that you added or changed hold: {', '.join(changed)}"
             )
-        solver = Solver(program)
-        try:
-            solver.minimise(Forms.zeros(1), session.deadline)
-        except InfeasibleError as conflict:
-            raise InputError(
-                f"the edited model is infeasible: the rows {conflict.names} conflict."
-            ) from None
-        return solver
+        solver, method, own = Solver(program), session.options.method, {}
+        with session.solving(solver):
+            try:
+                solver.minimise(Forms.zeros(1), session.deadline)
+            except InfeasibleError as conflict:
+                if not changed:
+                    raise
+                raise InputError(
+                    f"the edited model is infeasible: the rows {conflict.names} conflict."
+                ) from None
+            for name, form in objectives.items():
+                if not self._is_measure(form, program.width):
+                    low, high = (solver.minimise(each, session.deadline) for each in (form, -form))
+                    own[f"model.{name}"] = Interval(
+                        low.bound + 0.0, 0.0 - high.bound, method, method
+                    )
+        edited: Relaxation = replace(self._relaxation, program=program, rebuild=lambda: edited)
+        return Tightener(session, edited, method, solver=solver), own
+
+    def _is_measure(self, form: Forms, width: int) -> bool:
+        linears = [
+            each.linear for each in self._session.problem.measures.values() if not each.ratios
+        ]
+        measures = self._relaxation.variables.of_linears(linears)
+        # Only a measure with the same weighted sum can be the same form.
+        probe = np.sqrt(np.arange(2, width + 2))
+        near = np.flatnonzero(np.isclose(measures.at(probe), form.at(probe)[0], atol=0))
+        wanted, alike = sums(form.column, form.value, width), (measures[k] for k in near[:, None])
+        return any(np.array_equal(sums(each.column, each.value, width), wanted) for each in alike)
 
     def _tables(self) -> Iterator[Table]:
         program = self._relaxation.program

@@ -1,52 +1,59 @@
-"""What the refinements of one call share: the facts, the ledger, the clock and the remarks."""
+"""What the techniques of one call share: the facts, the ledger, the clock and the remarks."""
 
 import copy
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Hashable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
-from lpbounds.bounds.ledger import Ledger
+import numpy as np
+
+from lpbounds.bounds.contradictions import blame_conflict, uncrossed
+from lpbounds.bounds.intervals.ledger import Ledger
 from lpbounds.bounds.options import Options
 from lpbounds.constraints.families import Relaxation, relax
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError, listing
+from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.measures import Mean, atoms_of
 from lpbounds.net.problem import Problem
+from lpbounds.once import Once
 from lpbounds.results import Bounds
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
-
-if TYPE_CHECKING:
-    from lpbounds.lp.solver import InfeasibleError
 
 # Pairs of a place and a transition that get moment variables before their range is limited.
 ALL_PAIRS = 6000
 _PAIRS_PER_ARC = 2
 _IMPLYING = ("cycle_population", "place_bounds", "sample_path", "flow_balance", "second_moment")
 
+_Shared = TypeVar("_Shared")
+
 
 class Session:
+    """`hints` outlive the session, and help with a similar net. No proof may rest on them."""
+
     def __init__(
         self,
         problem: Problem,
         options: Options,
         deadline: Deadline,
-        gap: float = 0,
         structure: Structure | None = None,
     ) -> None:
-        self.problem, self.options, self.deadline, self.gap = problem, options, deadline, gap
+        self.problem, self.options, self.deadline = problem, options, deadline
         self.structure = structure or Structure(problem.net, deadline.share(0.9))
         self.facts = self._facts(stable="stable" in options.assume)
-        self.ledger = Ledger(self.facts, problem.measures, gap)
+        self.ledger = Ledger(self.facts, problem.measures, options.gap)
         self.averages = [atom for atom in atoms_of(problem.measures) if isinstance(atom, Mean)]
         self.assumptions = list(options.assume)
         self.left_out = dict.fromkeys(sorted(options.without), "switched off")
+        self.obstacles: dict[str, str] = {}  # Why a technique did not apply.
         self.notes = list(problem.net.notes)
-        self.solved_windows: dict[Any, float] = {}
-        self.interrupted = False
-        self.time_passes = False  # Proved, by more than `Facts.immediates_stop` sees.
-        self.solved = False  # The chain has been solved, so nothing more can be gained.
+        self.hints: dict[Hashable, Any] = {}
+        self.time_passes = False  # Proved, by more than the facts show.
+        self.solved = False  # The values are known so closely that nothing more can be gained.
+        self._once = Once()
 
     @property
     def pairs(self) -> int:
@@ -63,24 +70,45 @@ class Session:
     def restarted(self, deadline: Deadline) -> "Session":
         """A session with the same facts and remarks, but an empty ledger."""
         fresh = copy.copy(self)
-        fresh.deadline, fresh.ledger = deadline, Ledger(self.facts, self.problem.measures, self.gap)
+        fresh.deadline, fresh.solved, fresh._once = deadline, False, Once()
+        fresh.ledger = Ledger(self.facts, self.problem.measures, self.options.gap)
         fresh.assumptions, fresh.notes = list(self.assumptions), list(self.notes)
+        fresh.left_out = dict(self.left_out)
         return fresh
+
+    def shared(self, find: Callable[..., _Shared], *arguments: Hashable) -> _Shared:
+        """`find(self, *arguments)`, which all techniques and threads get from one call."""
+        return self._once((find, self.facts, *arguments), lambda: find(self, *arguments))
 
     def is_done(self) -> bool:
         return self.solved or not self.ledger.open_subjects()
 
-    def allows(self, technique: str) -> bool:
-        return technique not in self.options.without
+    def allows(self, name: str) -> bool:
+        return name not in self.options.without
 
     def relax(
         self, coverage: Coverage, families: Collection[str], *, lean: bool = True
     ) -> Relaxation:
         # With a family switched off, the rows that a lean program omits may no longer be implied.
         lean = lean and self.options.without.isdisjoint(_IMPLYING)
-        relaxation = relax(self.facts, replace(coverage, lean=lean), families)
+        relaxation = relax(self.facts, replace(coverage, lean=lean), families, self.deadline)
         self.left_out.update(relaxation.left_out)
-        return relaxation
+        return _through_pyomo(relaxation) if self.options.backend == "pyomo" else relaxation
+
+    @contextmanager
+    def solving(self, solver: Solver) -> Iterator[None]:
+        """Only an infeasibility that is proved says anything about the net."""
+        try:
+            yield
+        except InfeasibleError as conflict:
+            raise blame_conflict(conflict, self.assumed, self.facts) from None
+        finally:
+            if solver.baffled:
+                causes = "rounding, or a false assumption" if self.assumed else "rounding"
+                self.note(
+                    "One linear program was not used: HiGHS found no solution, and no proof that "
+                    f"there is none. The cause may be {causes}."
+                )
 
     def know_stable(self, proof: str) -> None:
         self.facts = self._facts(stable=True)
@@ -92,7 +120,8 @@ class Session:
         if sentence not in self.notes:
             self.notes.append(sentence)
 
-    def check_assumptions(self) -> None:
+    def check_net(self) -> None:
+        """Refuse a net that is seen not to be what every proof takes it for."""
         # With other delays, timing may rule out a firing sequence that the arcs allow.
         vouched = "deadlock-free" in self.assumptions and self.facts.markovian
         if vouched and self.structure.deadlock.status == "deadlocks":
@@ -103,47 +132,21 @@ class Session:
                 "Drop the assumption."
             )
 
-    def refute(self, conflict: "InfeasibleError") -> None:
-        """An infeasible program means that an assumption is false: say which, from its rows."""
-        keys = [conflict.program.row_keys[row] for row in conflict.rows.tolist()]
-        rows = conflict.names
-        unbounded = set(self.facts.place_names[self.facts.upper == float("inf")])
-        drifts = ("flow_balance", "second_moment", "covariance")
-        places = [
-            name
-            for family, index in keys
-            if family in drifts
-            for name in index
-            if name in unbounded
-        ]
-        if "stable" in self.assumptions and unbounded:
-            culprits = listing(dict.fromkeys(places or sorted(unbounded)))
-            raise NotApplicableError(
-                f"the assumption 'stable' is false: place {culprits} fills for ever (the rows "
-                f"{rows} conflict). Change the rates, or drop the assumption."
-            )
-        if "deadlock-free" in self.assumptions:
-            raise NotApplicableError(
-                f"the assumption 'deadlock-free' is false: the rows {rows} conflict. "
-                "Drop the assumption."
-            )
-        if not self.facts.immediates_stop:
-            raise NotApplicableError(
-                "immediate transitions fire for ever without time passing, so long-run measures "
-                f"are undefined (the rows {rows} conflict)."
-            )
-        self.note("One linear program was too ill-conditioned to solve, and was not used.")
-
     @property
     def assumed(self) -> tuple[str, ...]:
-        proved = self.time_passes or self.facts.immediates_stop
+        facts = self.facts
+        proved = (
+            self.time_passes
+            or facts.immediates_stop
+            or np.isfinite(facts.throughput_limit[~facts.timed]).all()
+        )
         return (*self.assumptions, *["time-passes"] * (not proved))
 
-    def result(self, method: str) -> Bounds:
+    def result(self) -> Bounds:
         return uncrossed(
             Bounds(
                 net=self.problem.net.name,
-                method=method,
+                method=self.options.method,
                 measures=self.ledger.intervals(),
                 assumptions=self.assumed,
                 left_out=dict(self.left_out),
@@ -160,11 +163,9 @@ class Session:
         )
 
 
-def uncrossed(result: Bounds) -> Bounds:
-    for text, interval in result.items():
-        if interval.lower > interval.upper:
-            raise NotApplicableError(
-                f"the bounds of {text} cross, so one of the assumptions is false: "
-                f"{listing(result.assumptions)}."
-            )
-    return result
+def _through_pyomo(relaxation: Relaxation) -> Relaxation:
+    from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
+
+    own, rebuild = relaxation.program, relaxation.rebuild
+    program, _ = from_pyomo(to_pyomo(own, relaxation.variables.facts.net.name), own)
+    return replace(relaxation, program=program, rebuild=lambda: _through_pyomo(rebuild()))

@@ -2,27 +2,26 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
 
-from lpbounds.bounds.ledger import LOWER, Goal, Ledger, Ratio
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer, Ratio
+from lpbounds.bounds.row_weights import RatioWeights, RowWeights, surplus_form
+from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.constraints.families import Relaxation
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import Certificate
-from lpbounds.lp.forms import Forms
-from lpbounds.lp.highs import Algorithm
-from lpbounds.lp.solver import InfeasibleError, Solver
-from lpbounds.net.measures import Linear, MeanTokens
+from lpbounds.lp.scaled_model import Algorithm
+from lpbounds.lp.solver import Solver
+from lpbounds.net.measures import Linear
 
 # Above these sizes the interior-point method wins, although it cannot start warm.
 _MOMENT_SIMPLEX_ROWS = 20_000
 _REGION_SIMPLEX_ROWS = 1500
-# From this size, a throughput's basis is a worse start for a marking than none at all.
-_COLD_START_ROWS = 5000
 _RATIO_STEPS = 12
+_RATIO_PRECISION = 1e-8
 
 
 class Attempt(NamedTuple):
@@ -31,13 +30,118 @@ class Attempt(NamedTuple):
     narrowed: bool
     gain: float = 1  # The share of the width that it removed.
 
+    @property
+    def pause(self) -> Pause:
+        return Pause(fruitless=not self.narrowed)
 
-def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Solver:
+
+class Tightener:
+    """One loaded program, for about so many `objectives`. Its offers are credited to `method`."""
+
+    def __init__(
+        self,
+        session: Session,
+        relaxation: Relaxation,
+        method: str,
+        objectives: int = 1,
+        solver: Solver | None = None,
+    ) -> None:
+        self._session, self._relaxation, self._method = session, relaxation, method
+        self.solver = solver or Solver(relaxation.program, _algorithm(relaxation, objectives))
+
+    def attempts(self, goals: Sequence[Goal], deadline: Deadline) -> Iterator[Attempt]:
+        """Solve for each goal in turn, unless an earlier solution shows it to be hopeless."""
+        with self._session.solving(self.solver):
+            yield from self._linear(goals, deadline)
+            for goal in goals:
+                if not isinstance(goal.subject, Linear) and not deadline.passed:
+                    yield from self._ratio(goal.subject, goal.sign, deadline)
+
+    def _linear(self, goals: Sequence[Goal], deadline: Deadline) -> Iterator[Attempt]:
+        ledger, tolerance = self._session.ledger, max(1e-9, self._session.options.gap / 50)
+        linear = {g: g.subject.scaled(g.sign) for g in goals if isinstance(g.subject, Linear)}
+        forms = self._relaxation.variables.of_linears(list(linear.values()))
+        reached = np.full(len(linear), np.inf)
+        for k, goal in enumerate(linear):
+            before = ledger.least(goal).value
+            if reached[k] - before < tolerance * abs(before) + 1e-300:
+                continue
+            if deadline.passed:
+                return
+            certificate = self.solver.minimise(forms[np.array([k])], deadline)
+            if certificate.point is not None and not deadline.passed:
+                reached = np.minimum(reached, forms.at(certificate.point))
+            width = -ledger.least(goal._replace(sign=-goal.sign)).value - before
+            gain = (certificate.bound - before) / width if 0 < width < math.inf else 1
+            yield Attempt(goal, certificate, self._offer(goal, certificate), gain)
+
+    def _ratio(self, ratio: Ratio, sign: int, deadline: Deadline) -> Iterator[Attempt]:
+        """Dinkelbach's iteration: each guess is the ratio at the last solution."""
+        goal, ledger, variables = (
+            Goal(ratio, sign),
+            self._session.ledger,
+            self._relaxation.variables,
+        )
+        flip = -1 if ledger.interval(ratio[1])[0] < 0 else 1
+        ratio = ratio[0].scaled(sign * flip), ratio[1].scaled(flip)
+        for side in (LOWER, UPPER):
+            divisor = variables.of_linears([ratio[1].scaled(side)])
+            self._offer(Goal(ratio[1], side), self.solver.minimise(divisor, deadline))
+        least, most = ledger.interval(ratio[1])
+        guess = ledger.least(goal).value
+        if least < 0 or most <= 0 or (guess <= -1e300 and least == 0):
+            return
+        guess = 0.0 if guess <= -1e300 else guess
+        for _ in range(_RATIO_STEPS):
+            certificate = self.solver.minimise(surplus_form(variables, ratio, guess), deadline)
+            witness = RatioWeights(self._weights(certificate), ratio, (least, most), guess)
+            if deadline.passed or math.isinf(proved := witness.given(certificate.bound)):
+                return
+            offer = Offer(goal, sign * proved, self._method, witness)
+            yield Attempt(goal, certificate, ledger.record(offer))
+            if certificate.point is None:
+                return
+            above, below = variables.of_linears(ratio).at(certificate.point)
+            if below <= 0 or above / below - proved <= _RATIO_PRECISION * abs(proved):
+                return
+            guess = float(above / below)
+
+    def _offer(self, goal: Goal, certificate: Certificate) -> bool:
+        offer = Offer(goal, goal.sign * certificate.bound, self._method, self._weights(certificate))
+        return self._session.ledger.record(offer)
+
+    def _weights(self, certificate: Certificate) -> RowWeights:
+        return RowWeights.of(self._relaxation, certificate.duals, self.solver.limit_proof)
+
+
+def tighten(
+    session: Session, relaxation: Relaxation, goals: Sequence[Goal], method: str, deadline: Deadline
+) -> Iterator[Attempt]:
+    return Tightener(session, relaxation, method, len(goals)).attempts(goals, deadline)
+
+
+def both_sides(
+    session: Session, relaxation: Relaxation, method: str, deadline: Deadline
+) -> list[Job]:
+    """All open subjects over one program. Each side gets a solver and a thread of its own."""
+
+    def solve(sign: int) -> Steps:
+        goals = [Goal(subject, sign) for subject in session.ledger.open_subjects()]
+        tightener = Tightener(session, relaxation, method, len(goals))
+        if (method, sign) in session.hints:
+            basis, last_goals = session.hints[method, sign]
+            tightener.solver.start_from(basis)
+            # The basis is that of the last goal, so begin there.
+            goals = goals[::-1] if goals[-1:] == last_goals else goals
+        for attempt in tightener.attempts(goals, deadline):
+            session.hints[method, sign] = tightener.solver.basis, goals[-1:]
+            yield attempt.pause
+
+    return [Job(method, solve(sign)) for sign in (UPPER, LOWER)]
+
+
+def _algorithm(relaxation: Relaxation, objectives: int) -> Algorithm:
     program = relaxation.program
-    if session.options.backend == "pyomo":
-        from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
-
-        program = from_pyomo(to_pyomo(program, session.problem.net.name), program)
     if relaxation.variables.coverage.atlas is None:
         rows, interior = _MOMENT_SIMPLEX_ROWS, Algorithm.PRESOLVED_INTERIOR
     else:
@@ -45,84 +149,4 @@ def solver_for(session: Session, relaxation: Relaxation, objectives: int) -> Sol
     # Interior duals are never exactly zero, as columns without limits need them to be.
     if np.isinf(program.limit).any():
         rows *= 4
-    return Solver(program, interior if program.height > rows else Algorithm.SIMPLEX)
-
-
-def tighten(
-    session: Session,
-    relaxation: Relaxation,
-    goals: Sequence[Goal],
-    method: str,
-    deadline: Deadline,
-    solver: Solver | None = None,
-) -> Iterator[Attempt]:
-    """Solve for each goal in turn, but not for those that an earlier solution shows hopeless."""
-    ledger, variables = session.ledger, relaxation.variables
-    solver = solver or solver_for(session, relaxation, len(goals))
-    linear = {g: g.subject.scaled(g.sign) for g in goals if isinstance(g.subject, Linear)}
-    forms = variables.of_linears(list(linear.values()))
-    reached = np.full(len(linear), np.inf)
-    is_marking = [MeanTokens in map(type, form.terms) for form in linear.values()]
-    first_marking = is_marking.index(True) if any(is_marking) else 0
-    try:
-        for k, goal in enumerate(linear):
-            floor = ledger.floor(goal)
-            if reached[k] - floor < max(1e-9, session.gap / 50) * abs(floor) + 1e-300:
-                continue
-            if deadline.passed:
-                return
-            if k == first_marking > 0 and solver.program.height > _COLD_START_ROWS:
-                solver.forget_basis()
-            certificate = solver.minimise(forms[np.array([k])], deadline)
-            if certificate.point is not None and not deadline.passed:
-                reached = np.minimum(reached, forms.at(certificate.point))
-            width = -ledger.floor(goal._replace(sign=-goal.sign)) - floor
-            gain = (certificate.bound - floor) / width if 0 < width < math.inf else 1
-            yield Attempt(goal, certificate, ledger.offer(goal, certificate.bound, method), gain)
-        for goal in goals:
-            if not isinstance(goal.subject, Linear):
-                yield from _tighten_ratio(
-                    ledger, relaxation, solver, goal.subject, goal.sign, method, deadline
-                )
-    except InfeasibleError as conflict:
-        session.refute(conflict)
-
-
-def _tighten_ratio(
-    ledger: Ledger,
-    relaxation: Relaxation,
-    solver: Solver,
-    ratio: Ratio,
-    sign: int,
-    method: str,
-    deadline: Deadline,
-) -> Iterator[Attempt]:
-    """Dinkelbach's iteration: if N - r D >= b everywhere, then N / D >= r + b / D."""
-    goal, variables = Goal(ratio, sign), relaxation.variables
-    numerator, denominator = ratio[0].scaled(sign), ratio[1]
-    if ledger.floor(Goal(denominator, LOWER)) < 0:
-        numerator, denominator = numerator.scaled(-1), denominator.scaled(-1)
-    both = variables.of_linears([numerator, denominator])
-    for side in (1, -1):
-        bound = solver.minimise(both[np.array([1])] * side, deadline).bound
-        ledger.offer(Goal(denominator, side), bound, method)
-    least, most = ledger.interval(denominator)
-    guess = max(ledger.floor(goal), -1e300)
-    if least < 0 or most <= 0 or (guess == -1e300 and least == 0):
-        return
-    guess = 0.0 if guess == -1e300 else guess
-    for _ in range(_RATIO_STEPS):
-        objective: Forms = (both * np.array([1, -guess])).total()
-        certificate = solver.minimise(objective, deadline)
-        divisor = most if certificate.bound >= 0 else least
-        if deadline.passed or math.isinf(certificate.bound) or not divisor:
-            return
-        shift = Fraction(certificate.bound) / Fraction(divisor) if divisor < math.inf else 0
-        proved = math.nextafter(float(Fraction(guess) + shift), -math.inf)
-        yield Attempt(goal, certificate, ledger.offer(goal, proved, method))
-        if certificate.point is None:
-            return
-        above, below = both.at(certificate.point)
-        if below <= 0 or above / below - proved <= 1e-8 * abs(proved):
-            return
-        guess = float(above / below)
+    return interior if program.height > rows else Algorithm.SIMPLEX

@@ -1,7 +1,7 @@
 """The list of families, and the program that a choice of them makes."""
 
 from collections.abc import Callable, Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,8 +16,10 @@ from lpbounds.constraints import (
     weighted_regions,
 )
 from lpbounds.constraints.variables import Coverage, LeftOut, Variables
+from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Rows
 from lpbounds.lp.program import Program
+from lpbounds.regions.atlas import Atlas, chains_of
 from lpbounds.structure.facts import Facts
 
 Family = Callable[[Variables], Iterable[Rows | LeftOut]]
@@ -78,22 +80,36 @@ def families_of(method: str) -> list[str]:
 
 @dataclass(frozen=True)
 class Relaxation:
-    """A linear program that the net's long-run averages satisfy."""
+    """A linear program that the net's long-run averages satisfy.
+
+    `rebuild` makes it again, and takes far less memory than it does.
+    """
 
     variables: Variables
     program: Program
     left_out: dict[str, str]
+    rebuild: "Callable[[], Relaxation]"
 
 
-def relax(facts: Facts, coverage: Coverage, families: Collection[str]) -> Relaxation:
+def relax(
+    facts: Facts, coverage: Coverage, families: Collection[str], deadline: Deadline
+) -> Relaxation:
     variables = Variables(facts, coverage)
     blocks: dict[str, list[Rows]] = {}
     left_out = {}
     # Rows that do not apply may have infinite limits in them; `Program` checks those it keeps.
     with np.errstate(invalid="ignore"):
         for name, family in FAMILIES.items():
+            deadline.check()
             emitted = list(family(variables)) if name in families else []
             blocks[name] = [each for each in emitted if isinstance(each, Rows)]
             if reasons := [each.reason for each in emitted if isinstance(each, LeftOut)]:
                 left_out[name] = "; ".join(reasons)
-    return Relaxation(variables, Program(variables.columns, blocks), left_out)
+    bare = replace(coverage, atlas=None)
+    regions = [chain.region for chain in coverage.atlas.chains] if coverage.atlas else None
+
+    def rebuild() -> Relaxation:
+        atlas = None if regions is None else Atlas(facts, chains_of(facts, regions))
+        return relax(facts, replace(bare, atlas=atlas), families, Deadline())
+
+    return Relaxation(variables, Program(variables.columns, blocks), left_out, rebuild)

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, ints, matches, positions, times
+from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms, Label, Rows
 from lpbounds.lp.program import Columns
 from lpbounds.regions.atlas import Atlas
+from lpbounds.rounding import raised
 
 
 class Layer:
@@ -39,7 +41,7 @@ class Layer:
         share_limit = np.ones(a.size)
         # A state that is left fast, by a transition that seldom fires, has little time.
         sure = np.flatnonzero(a.certain & facts.exponential[a.transition] & (a.rate_low > 0))
-        brief = throughput_limit[a.transition[sure]] / a.rate_low[sure] * (1 + 1e-14)
+        brief = raised(throughput_limit[a.transition[sure]] / a.rate_low[sure], TERM_ROUNDINGS)
         np.minimum.at(share_limit, a.source[sure], brief)
         self.share = columns.add_where(
             a.tangible, f"{prefix}share", times(share_limit, most_weight), *self.state_labels

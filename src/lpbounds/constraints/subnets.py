@@ -69,9 +69,11 @@ def marked_graph_subnet(v: Variables) -> Iterator[Rows]:
 
 
 def _speed(chain: LocalChain) -> float:
-    from lpbounds.markov.poisson import greatest_average
+    from lpbounds.markov.poisson import best_potential
 
-    return greatest_average(chain, Linear.of(Throughput(chain.local.transitions[0])), Deadline())
+    return best_potential(
+        chain, Linear.of(Throughput(chain.local.transitions[0])), Deadline()
+    ).bound
 
 
 def _is_marked_graph(f: Facts, places: Collection[int]) -> bool:

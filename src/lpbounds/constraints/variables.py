@@ -22,11 +22,13 @@ import numpy as np
 from lpbounds.arrays import Floats, floats, ints, times
 from lpbounds.constraints.moments import Moments
 from lpbounds.constraints.region_layer import Layer
+from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms
 from lpbounds.lp.program import Columns
 from lpbounds.net.evaluation import enclose
 from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Throughput
 from lpbounds.regions.atlas import Atlas
+from lpbounds.rounding import raised
 from lpbounds.structure.facts import Facts
 
 
@@ -66,7 +68,7 @@ class Variables:
         # A fast transition that seldom fires is seldom busy; its variables are scaled to match.
         with np.errstate(divide="ignore", invalid="ignore"):
             busy_limit = np.fmin(
-                facts.most_busy, self.throughput_limit / facts.rate_low * (1 + 1e-14)
+                facts.most_busy, raised(self.throughput_limit / facts.rate_low, TERM_ROUNDINGS)
             )
         self.enabled_limit: Floats = np.minimum(busy_limit, 1)
         self.enabled = columns.add_where(facts.timed, "enabled", self.enabled_limit, transitions)
@@ -122,7 +124,7 @@ class Variables:
         low, high = np.array([reward_span(self.facts, atom) for atom in atoms]).reshape(-1, 2).T
         numbers = [str(k + 1) for k in range(len(atoms))]
         floored = np.isfinite(low)
-        above = self.columns.add("average", (high - low) * (1 + 1e-14), numbers)
+        above = self.columns.add("average", raised(high - low, 1), numbers)
         below = self.columns.add_where(~floored, "average_below_zero", high - low, numbers)
         return above - below + times(low, floored.astype(float))
 

@@ -12,9 +12,11 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, floats, ints, positions, sums, times
 from lpbounds.constraints.region_layer import Layer
 from lpbounds.constraints.variables import Variables
+from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms, Label, Rows
 from lpbounds.regions.atlas import Atlas
 from lpbounds.regions.selection import weighting_places
+from lpbounds.rounding import raised
 from lpbounds.structure import Invariant
 from lpbounds.structure.facts import Facts
 
@@ -124,7 +126,8 @@ def _balance(v: Variables, q: int, layer: Layer) -> Iterator[Rows]:
         chosen = unseen & (sign * change[k] > 0)
         owner, mover, amount = region[chosen], t[k[chosen]], np.abs(change[k[chosen]])
         present: Ints = np.bincount(owner, minlength=count)
-        limit = sums(owner, amount * v.throughput_limit[mover], count)[a.region] * (1 + 1e-12)
+        roundings = present + TERM_ROUNDINGS
+        limit = raised(sums(owner, amount * v.throughput_limit[mover], count), roundings)[a.region]
         effect = v.columns.add_where(
             present[a.region] > 0,
             f"unseen_{name}",
@@ -135,7 +138,7 @@ def _balance(v: Variables, q: int, layer: Layer) -> Iterator[Rows]:
         total = (v.throughput[mover] * amount).summed_by(owner, count)
         regions = a.region_names(np.arange(count))
         yield effect.summed_by(a.region, count).equals(total).named(*layer.tag, regions, name)
-        cap = sums(owner, amount * fastest[mover], count)[a.region] * (1 + 1e-12)
+        cap = raised(sums(owner, amount * fastest[mover], count), roundings)[a.region]
         rows = (effect <= plain.share * cap).where(np.isfinite(cap) & (present[a.region] > 0))
         yield rows.named(*layer.state_labels, name)
         drift += effect * sign

@@ -9,12 +9,15 @@ This holds for any y at all: a poor one gives a poor bound, never a wrong one.
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
-from lpbounds.arrays import EPSILON, Floats, Ints, sums, times
+from lpbounds.arrays import Floats, Ints, sums, times
 from lpbounds.lp.forms import ONE, Forms
 from lpbounds.lp.program import Program
+from lpbounds.rounding import error_of, raised, round_down
 
 # Each term of a row or objective lies within this many roundings of its true value.
 TERM_ROUNDINGS = 64
@@ -53,10 +56,43 @@ def certify(
     with np.errstate(over="ignore", invalid="ignore"):
         reduced -= sums(program.column, program.value * weights, width)
         size += sums(program.column, program.magnitude * np.abs(weights), width)
-        reduced -= (terms + roundings) * EPSILON * size
+        reduced -= error_of(size, terms + roundings)
     reduced[~np.isfinite(reduced)] = -np.inf
     losses = times(np.minimum(reduced, 0), limit)
     losses[ONE] = 0
-    loss = float(losses.sum()) * (1 + (width + roundings) * EPSILON)
-    bound = float(reduced[ONE])
-    return Certificate(math.nextafter(bound + loss, -math.inf) if loss else bound, duals, reduced)
+    loss = raised(-float(losses.sum()), width + roundings)
+    bound = round_down(float(reduced[ONE]), 1, -Fraction(loss)) if loss < math.inf else -math.inf
+    return Certificate(bound, duals, reduced)
+
+
+class LimitProof(NamedTuple):
+    """Weights of the rows that bound the scaled sum of some columns that have no limit."""
+
+    columns: Ints
+    duals: Floats
+
+
+def limit_question(program: Program, columns: Ints) -> tuple[Forms, Floats]:
+    """Minus the scaled sum of the columns, and the limits with these columns excused."""
+    excused = program.limit.copy()
+    excused[columns] = 0
+    return (Forms.of(columns) * (-1 / program.scale[columns])).total(), excused
+
+
+def proved_limits(
+    program: Program, proof: LimitProof | None, roundings: float = TERM_ROUNDINGS
+) -> Floats:
+    """The program's own limits, and those that the proof adds if it holds for this program.
+
+    Let S be the scaled sum. The duals prove S <= b + e * S, where e is the worst error in a reduced
+    cost. If e < 1/2, then S <= b / (1 - e) <= b (1 + 2 e).
+    """
+    limit = program.limit.copy()
+    if proof is not None:
+        objective, excused = limit_question(program, proof.columns)
+        certificate = certify(program, objective, proof.duals, excused, roundings)
+        scale = program.scale[proof.columns]
+        error = float(np.max(-certificate.reduced[proof.columns] * scale, initial=0))
+        if error < 0.49:
+            limit[proof.columns] = raised(max(-certificate.bound, 0) * (1 + 2 * error) * scale, 8)
+    return limit

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpbounds.arrays import EPSILON, Floats, Ints, sums
+from lpbounds.arrays import Floats, Ints, sums
 from lpbounds.lp.forms import ONE, Forms
 from lpbounds.lp.program import Program
+from lpbounds.rounding import error_of
 
 # Solvers cope with numbers in this range.
 _SMALL, _LARGE = 1e-4, 1e6
@@ -88,7 +89,7 @@ def scalings(program: Program, objective: Forms) -> list[Numbers]:
 def _equilibrated(program: Program, objective: Forms) -> Numbers:
     """If any number is extreme, variables and the largest term of each row are brought near 1."""
     # Terms that cancel leave a residue of rounding, which is no coefficient.
-    real = np.abs(program.value) > 4 * EPSILON * program.magnitude
+    real = np.abs(program.value) > error_of(program.magnitude, 4)
     row, column, value = program.row[real], program.column[real], program.value[real]
     unit, sizes = np.ones(program.width), np.abs(np.concatenate([value, program.scale]))
     if sizes.min() < _SMALL or sizes.max() > _LARGE:

@@ -6,11 +6,11 @@ import tempfile
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path, PurePath
 
-import highspy
 import numpy as np
 
 from lpbounds.deadline import Deadline
 from lpbounds.files import ending_of
+from lpbounds.lp.driver import Driver, Status
 from lpbounds.lp.file_scaling import Numbers, scalings
 from lpbounds.lp.forms import AT_LEAST, AT_MOST, EQUAL, ONE, Forms
 from lpbounds.lp.program import Key, Program
@@ -69,16 +69,14 @@ def render(
 
 def _optimum(text: str, form: str, options: Mapping[str, int], deadline: Deadline) -> float:
     """What HiGHS makes of a file, or NaN."""
-    highs = highspy._Highs()
-    for name, value in {"output_flag": False, "time_limit": deadline.remaining, **options}.items():
-        highs.setOptionValue(name, value)
+    driver = Driver()
+    driver.set(**options)
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, f"trial.{form}")
         path.write_text(text)
-        highs.readModel(str(path))
-    highs.run()
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    return highs.getInfo().objective_function_value if solved else math.nan
+        driver.highs.readModel(str(path))
+    solved = driver.run(deadline) is Status.OPTIMAL
+    return driver.highs.getInfo().objective_function_value if solved else math.nan
 
 
 def _names(keys: Sequence[Key], form: str, comments: list[str]) -> list[str]:

@@ -51,6 +51,10 @@ class Columns:
     def scale(self) -> Floats:
         return np.concatenate(self._scales)
 
+    def groups_of(self, columns: Ints) -> set[str]:
+        ends = np.cumsum([size for _, _, size in self._groups])
+        return {self._groups[k][0] for k in np.searchsorted(ends, columns, "right").tolist()}
+
     def keys(self) -> list[Key]:
         return [
             (name, index) for name, labels, size in self._groups for index in indices(labels, size)

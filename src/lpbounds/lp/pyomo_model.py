@@ -1,5 +1,6 @@
 """A program as a Pyomo model, and a Pyomo model, perhaps edited, as a program again."""
 
+import math
 from collections import defaultdict
 from typing import Any
 
@@ -46,8 +47,11 @@ def to_expression(form: Forms, model: Any, program: Program) -> Any:
     return body + constant
 
 
-def from_pyomo(model: Any, origin: Program) -> Program:
-    """The model's active rows. The columns of `origin` keep their positions; new ones follow."""
+def from_pyomo(model: Any, origin: Program) -> tuple[Program, dict[str, Forms]]:
+    """The model's active rows, and its active objectives by name.
+
+    The columns of `origin` keep their positions; new ones follow.
+    """
     reader = _Reader(model, origin)
     families: dict[str, list[Rows]] = {}
     for component in model.component_objects(pyo.Constraint, active=True):
@@ -57,10 +61,14 @@ def from_pyomo(model: Any, origin: Program) -> Program:
             if row.active
         ]
         families[component.name] = reader.rows(rows, component.name)
+    objectives = {
+        each.name: reader.form(each.expr, f"the objective {each.name!r}")
+        for each in model.component_data_objects(pyo.Objective, active=True)
+    }
     families["variable_bounds"] = reader.rows(reader.variable_bounds(), "a variable")
     program = Program(reader.columns, families)
     _restore_magnitudes(program, origin)
-    return program
+    return program, objectives
 
 
 def edited_families(program: Program, origin: Program) -> list[str]:
@@ -111,12 +119,7 @@ class _Reader:
         senses: list[int] = []
         labels: list[str] = []
         for label, body, lower, upper in rows:
-            linear = self._linear(body)
-            if not linear.is_linear():
-                raise InputError(f"{owner}[{label}] is not linear, so it cannot be certified.")
-            parts = [(ONE, float(linear.constant))]
-            for variable, value in zip(linear.linear_vars, linear.linear_coefs, strict=True):
-                parts += [(column, sign * value) for column, sign in self._form(variable)]
+            parts = self._terms(body, f"{owner}[{label}]")
             sides = [(EQUAL, lower)] if lower == upper else [(AT_LEAST, lower), (AT_MOST, upper)]
             for sense, side in sides:
                 if side is not None:
@@ -131,6 +134,21 @@ class _Reader:
                 Forms(len(senses), ints(row), ints(column), floats(value)), ints(senses), (labels,)
             )
         ]
+
+    def form(self, body: Any, owner: str) -> Forms:
+        column, value = zip(*self._terms(body, owner), strict=True)
+        return Forms(1, np.zeros(len(column), dtype=int), ints(column), floats(value)) * 1.0
+
+    def _terms(self, body: Any, owner: str) -> list[tuple[int, float]]:
+        linear = self._linear(body)
+        if not linear.is_linear():
+            raise InputError(f"{owner} is not linear, so it cannot be certified.")
+        terms = [(ONE, float(linear.constant))]
+        for variable, value in zip(linear.linear_vars, linear.linear_coefs, strict=True):
+            terms += [(column, sign * value) for column, sign in self._form(variable)]
+        if not all(math.isfinite(value) for _, value in terms):
+            raise InputError(f"{owner} has a coefficient that is not a finite number.")
+        return terms
 
     def _linear(self, body: Any) -> Any:
         """Pyomo would fold a fixed variable into the constant, but measures use its column."""

@@ -7,10 +7,18 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, Mask, sums
 from lpbounds.deadline import Deadline
 from lpbounds.errors import listing
-from lpbounds.lp.certificate import TERM_ROUNDINGS, Certificate, certify
+from lpbounds.lp.certificate import (
+    TERM_ROUNDINGS,
+    Certificate,
+    LimitProof,
+    certify,
+    limit_question,
+    proved_limits,
+)
+from lpbounds.lp.driver import Status
 from lpbounds.lp.forms import Forms, full_name
-from lpbounds.lp.highs import Algorithm, Highs, Proposal, Status
 from lpbounds.lp.program import Program
+from lpbounds.lp.scaled_model import Algorithm, Basis, Proposal, ScaledModel
 
 _REPAIR_ROUNDS = 6
 # Loosens the scaled rows of a program that is infeasible only within the solver's tolerances.
@@ -21,7 +29,7 @@ SHRINK = 1 - 1e-11
 
 
 class InfeasibleError(Exception):
-    """No point satisfies all rows. `rows` is a set that conflicts, the weightiest first."""
+    """It is proved that no point satisfies all rows. `rows` conflict, the weightiest first."""
 
     def __init__(self, program: Program, rows: Ints) -> None:
         super().__init__("the linear program is infeasible")
@@ -36,7 +44,8 @@ class InfeasibleError(Exception):
 class Solver:
     """Loads a program once, and bounds any number of objectives over it.
 
-    `limit` starts as the program's limits, and gains those that the rows themselves imply.
+    `limit` starts as the program's limits, and gains those that `limit_proof` draws from the rows.
+    `baffled` says that HiGHS called the program infeasible, but could not prove it.
     """
 
     def __init__(
@@ -47,8 +56,10 @@ class Solver:
         roundings: float = TERM_ROUNDINGS,
     ) -> None:
         self.program = program
-        self.limit = program.limit.copy()
-        self._highs = Highs(program, algorithm)
+        self.limit = program.limit
+        self.limit_proof: LimitProof | None = None
+        self.baffled = False
+        self._model = ScaledModel(program, algorithm)
         self._interior = algorithm is not Algorithm.SIMPLEX
         self._roundings = roundings
         self._limits_derived = False
@@ -62,43 +73,38 @@ class Solver:
         trivial = self._certify(objective, np.zeros(self.program.height), certificate.point)
         return trivial if trivial.bound > certificate.bound else certificate
 
-    def start_from(self, other: "Solver") -> None:
-        self._highs.start_from(other._highs)
+    @property
+    def basis(self) -> Basis:
+        return self._model.basis
 
-    def forget_basis(self) -> None:
-        self._highs.forget_basis()
+    def start_from(self, basis: Basis) -> None:
+        self._model.start_from(basis)
 
     def derive_limits(self, deadline: Deadline) -> bool:
-        """Find limits for the columns that have none but that the rows do bound.
-
-        Let S be their scaled sum. A certificate for its maximum reads S <= b + e * S, where e is
-        the worst error in a reduced cost. If e < 1, then S <= b / (1 - e).
-        """
+        """Find limits for the columns that have none but that the rows do bound."""
         unlimited = np.isinf(self.limit)
         if self._limits_derived or not unlimited.any():
             return False
         self._limits_derived = True
-        bounded = np.flatnonzero(unlimited & ~self._highs.endless_columns(unlimited, deadline))
+        bounded = np.flatnonzero(unlimited & ~self._model.endless_columns(unlimited, deadline))
         if not bounded.size:
             return False
-        scale = self.program.scale[bounded]
-        objective = (Forms.of(bounded) * (-1 / scale)).total()
-        excused = self.limit.copy()
-        excused[bounded] = 0
+        objective, excused = limit_question(self.program, bounded)
         certificate = self._repaired(
             objective, self._solve(objective, deadline, excused), excused, deadline
         )
-        error = float(np.max(-certificate.reduced[bounded] * scale, initial=0))
-        if error > 0.5 or np.isinf(certificate.bound):
+        proof = LimitProof(bounded, certificate.duals)
+        limit = proved_limits(self.program, proof, self._roundings)
+        if np.isinf(limit[bounded]).any():
             return False
-        self.limit[bounded] = max(-certificate.bound, 0) * (1 + 2 * error + 1e-12) * scale
+        self.limit, self.limit_proof = limit, proof
         return True
 
     def _solve(
         self, objective: Forms, deadline: Deadline, limit: Floats | None = None
     ) -> Certificate:
-        proposal = self._highs.minimise(objective, deadline)
-        if proposal.outcome is Status.INFEASIBLE and not self._interior:
+        proposal = self._model.minimise(objective, deadline)
+        if proposal.status is Status.INFEASIBLE and not self._interior:
             proposal = self._despite_infeasibility(objective, proposal, deadline)
         certificate = self._certify(objective, proposal.duals, proposal.point, limit)
         if np.isinf(certificate.bound):
@@ -109,15 +115,22 @@ class Solver:
     def _despite_infeasibility(
         self, objective: Forms, verdict: Proposal, deadline: Deadline
     ) -> Proposal:
-        """Raise unless the solver was misled by rounding, as it can be with stiff rates."""
-        if self._certify(Forms.zeros(1), verdict.duals).bound <= 0:
-            self._highs.relax(slack=_SLACK)
-            proposal = self._highs.minimise(objective, deadline)
-            if proposal.outcome is not Status.INFEASIBLE:
+        """Raise if the ray proves it. With stiff rates, rounding alone can mislead the solver."""
+        nothing = Forms.zeros(1)
+        ray = self._without_rows(
+            nothing, self._certify(nothing, verdict.duals), self.limit, deadline
+        )
+        if ray.bound <= 0:
+            self._model.relax(slack=_SLACK)
+            proposal = self._model.minimise(objective, deadline)
+            if proposal.status is not Status.INFEASIBLE:
                 return proposal
+            if (ray := self._certify(nothing, proposal.duals)).bound <= 0:
+                self.baffled = True
+                return replace(proposal, duals=np.zeros(self.program.height))
         program = self.program
         sizes = sums(program.row, program.magnitude * program.scale[program.column], program.height)
-        weight = np.abs(verdict.duals) * sizes
+        weight = np.abs(ray.duals) * sizes
         order = np.argsort(-weight, kind="stable")
         raise InfeasibleError(program, order[: np.count_nonzero(weight > 1e-9 * weight.max())])
 
@@ -142,10 +155,10 @@ class Solver:
         margin = _MARGIN * float(np.abs(objective.value * scale[objective.column]).max(initial=0))
         for _ in range(_REPAIR_ROUNDS):
             cheaper = objective - (Forms.of(columns) * (margin / scale[columns])).total()
-            proposal = self._highs.minimise(cheaper, deadline)
+            proposal = self._model.minimise(cheaper, deadline)
             certificate = self._certify(objective, proposal.duals, proposal.point, limit)
             fresh = np.setdiff1d(certificate.unpaid(limit), columns)
-            if proposal.outcome is not Status.OPTIMAL or not fresh.size:
+            if proposal.status is not Status.OPTIMAL or not fresh.size:
                 break
             columns = np.concatenate([columns, fresh])
         return certificate
@@ -163,12 +176,12 @@ class Solver:
             last = attempt == _REPAIR_ROUNDS - 1
             culprits = np.isinf(limit) if last else unpaid
             dropped[self.program.row[culprits[self.program.column]]] = True
-            self._highs.relax(dropped)
-            proposal = self._highs.minimise(objective, deadline)
+            self._model.relax(dropped)
+            proposal = self._model.minimise(objective, deadline)
             duals = np.where(dropped, 0, proposal.duals) * SHRINK
             certificate = self._certify(objective, duals, proposal.point, limit)
         if dropped.any():
-            self._highs.relax()
+            self._model.relax()
         return certificate
 
     def _certify(

@@ -6,8 +6,8 @@ from dataclasses import replace
 from lpbounds.arrays import Floats, Mask
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import Certificate, certify
+from lpbounds.lp.driver import Status
 from lpbounds.lp.forms import Forms
-from lpbounds.lp.highs import Status
 from lpbounds.lp.program import Program
 from lpbounds.lp.solver import SHRINK, Solver
 
@@ -24,12 +24,12 @@ class SubsetSolver(Solver):
         self.limit = limit
 
     def keep(self, rows: Mask) -> None:
-        self._highs.relax(~rows)
+        self._model.relax(~rows)
 
     def minimise(self, objective: Forms, deadline: Deadline) -> Certificate:
-        proposal = self._highs.minimise(objective, deadline)
+        proposal = self._model.minimise(objective, deadline)
         tries = (proposal.duals, proposal.duals * SHRINK)
         certificates = (certify(self.program, objective, duals, self.limit) for duals in tries)
         certificate = max(certificates, key=lambda each: each.bound)
-        bound = certificate.bound if proposal.outcome is Status.OPTIMAL else -math.inf
+        bound = certificate.bound if proposal.status is Status.OPTIMAL else -math.inf
         return replace(certificate, bound=bound, point=proposal.point)

@@ -1,14 +1,4 @@
-"""A bound from one region alone, through Poisson's equation.
-
-For any function h of the local state, h has no drift in the long run. So the average reward is
-at most the greatest, over the states s, of
-
-    reward(s) + sum over firings of rate * (reward of the firing + h(next) - h(s)),
-
-where each rate is chosen, within its limits, to make the sum largest. A transition that places
-outside the region can block has 0 as its lower limit. An immediate takes no time, so its firings
-must not raise h at all. Policy iteration looks for the best h.
-"""
+"""The search for a good potential of a window: policy iteration on Poisson's equation."""
 
 import hashlib
 import math
@@ -18,13 +8,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lpbounds.arrays import EPSILON, Floats, sums
+from lpbounds.arrays import Floats
 from lpbounds.deadline import Deadline
+from lpbounds.markov.drift import Drift
 from lpbounds.markov.linear_systems import factorised, generator, is_cheap_to_factorise, krylov
 from lpbounds.markov.local_chain import LocalChain
-from lpbounds.net.measures import Linear, Throughput, reward_of
+from lpbounds.net.measures import Linear
 
 _POLICIES = 10
+_CLOSE_ENOUGH = 1e-4
 _REMEMBERED_STATES = 50_000
 # The time that a vanishing state is given while h is sought, so that no loop is free of time.
 _INSTANT = 1e-6
@@ -32,146 +24,78 @@ _INSTANT = 1e-6
 _TRICKLE = 1e-4
 
 
-class _Rewards(NamedTuple):
-    """Upper limits of the reward of each state and each firing, and the size of the first."""
+class BestPotential(NamedTuple):
+    """`Drift.greatest_average` gave `bound` for these values."""
 
-    state: Floats
-    firing: Floats
-    magnitude: Floats
-
-
-def is_window(chain: LocalChain) -> bool:
-    """Whether each firing has a finite exponential rate or a known weight, and known targets."""
-    facts, transitions = chain.local.facts, chain.local.transitions
-    fixed = not any(facts.net.transitions[t].variable_places for t in transitions)
-    timed = facts.timed[transitions]
-    usable = np.where(
-        timed, facts.exponential[transitions], np.isfinite(facts.throughput_limit[transitions])
-    )
-    if not (fixed and usable.all()) or chain.region.lumped:
-        return False
-    low, high = chain.rate
-    return bool(
-        np.isfinite(high).all()
-        and (facts.timed[chain.transition] | ((low == high) & (low > 0))).all()
-    )
+    bound: float
+    values: Floats
 
 
-def greatest_average(
-    chain: LocalChain, form: Linear, deadline: Deadline, memo: dict[Any, float] | None = None
-) -> float:
-    """A certified upper bound on the form, whose throughputs must touch the region.
-
-    With a `memo`, a window that repeats an earlier one, as in a symmetric net, costs nothing.
-    """
-    rewards = _rewards(chain, form)
-    if not np.isfinite(rewards.state).all():
-        return math.inf
+def best_potential(
+    chain: LocalChain,
+    form: Linear,
+    deadline: Deadline,
+    memo: dict[Any, BestPotential] | None = None,
+) -> BestPotential:
+    """With a `memo`, a window that repeats an earlier one, as in a symmetric net, costs nothing."""
+    drift = Drift(chain, form)
+    if not np.isfinite(drift.rewards.state).all():
+        return BestPotential(math.inf, np.zeros(chain.size))
     if memo is None or chain.size > _REMEMBERED_STATES or not (shape := chain.local.signature):
-        return _Window(chain, rewards).search(deadline)
+        return _iterate_policies(drift, deadline)
     limits = chain.local.facts.throughput_limit[chain.local.transitions]
-    numbers = np.concatenate([*chain.rate, chain.local.probability, limits, *rewards])
+    numbers = np.concatenate([*chain.rate, chain.local.probability, limits, *drift.rewards])
     key = (shape, hashlib.sha256(numbers.tobytes()).digest())
     if key not in memo:
-        memo[key] = _Window(chain, rewards).search(deadline)
+        memo[key] = _iterate_policies(drift, deadline)
     return memo[key]
 
 
-class _Window:
-    """Immediates that are surely enabled share a state's exit by weight; others are optional."""
-
-    def __init__(self, chain: LocalChain, rewards: _Rewards) -> None:
-        self._chain, self._rewards = chain, rewards
-        graph, facts = chain.graph, chain.local.facts
-        timed = facts.timed[chain.transition]
-        self._optional = np.flatnonzero(~timed & ~graph.certain)
-        self._low, self._high = chain.rate[0] * graph.certain * timed, chain.rate[1] * timed
-        weight = chain.rate[1] * (~timed & graph.certain)
-        self._chance = weight / np.maximum(self._by_state(weight), 1e-300)[graph.source]
-        self._pace = float(self._by_state(self._high).max()) or 1.0
-        immediates = [t for t in chain.local.transitions if not facts.timed[t]]
-        self._most_immediate_firings = float(facts.throughput_limit[immediates].sum())
-        self._from, self._probability = graph.source[graph.firing], chain.probability
-
-    def search(self, deadline: Deadline) -> float:
-        graph, rewards, size = self._chain.graph, self._rewards, self._chain.size
-        potential, best = np.zeros(size), math.inf
-        rate, duration = self._policy(np.ones(len(graph.source)), np.zeros(size))
-        for _ in range(_POLICIES):
-            reward = rewards.state * duration + self._by_state(rate * rewards.firing)
-            matrix = generator(
-                size, self._from, graph.target, rate[graph.firing] * self._probability
-            )
-            potential, average = _relative_values(matrix, reward, duration, potential, deadline)
-            gain, error = self._gains(potential)
-            bound = self._certified(gain + error)
-            best = min(best, bound) if math.isfinite(bound) else best
-            improved, duration = self._policy(gain, self._value_of_waiting(gain, average))
-            if best - average <= 1e-4 * abs(average) or deadline.passed or (improved == rate).all():
-                break
-            rate = improved
-        return best
-
-    def _gains(self, potential: Floats) -> tuple[Floats, Floats]:
-        """The reward plus the change in h of each firing, and a bound on its rounding error."""
-        graph, reward = self._chain.graph, self._rewards.firing
-        jump = (potential[graph.target] - potential[self._from]) * self._probability
-        size = np.abs(reward) + sums(graph.firing, np.abs(jump), len(reward))
-        return reward + sums(graph.firing, jump, len(reward)), self._rounding * size
-
-    def _certified(self, gain: Floats) -> float:
-        """Immediates should gain nothing. What they do gain is paid at their top throughput."""
-        tangible, rewards = self._chain.graph.tangible, self._rewards
-        drift = rewards.state + self._timed_drift(gain) + self._rounding * rewards.magnitude
-        excess = max(self._by_state(self._chance * gain).max(), gain[self._optional].max(initial=0))
-        bound = float(drift[tangible].max(initial=-math.inf))
-        penalty = float(excess) * self._most_immediate_firings
-        return bound + penalty + self._rounding * (abs(bound) + penalty)
-
-    def _timed_drift(self, gain: Floats) -> Floats:
-        return self._by_state(np.where(gain > 0, self._high, self._low) * gain)
-
-    def _value_of_waiting(self, gain: Floats, average: float) -> Floats:
-        """The gain that an optional immediate must beat in each state."""
-        waiting = (self._rewards.state + self._timed_drift(gain) - average) / self._pace
-        return np.where(self._chain.graph.tangible, waiting, self._by_state(self._chance * gain))
-
-    def _policy(self, gain: Floats, waiting: Floats) -> tuple[Floats, Floats]:
-        """The rate of each firing, and how much of a unit of time each state stands for."""
-        graph = self._chain.graph
-        rate = np.where(gain > 0, self._high, np.maximum(self._low, _TRICKLE * self._high))
-        rate += self._chance * self._pace
-        duration = np.where(graph.tangible, 1, _INSTANT)
-        tempting = self._optional[gain[self._optional] > waiting[graph.source[self._optional]]]
-        choice = np.full(self._chain.size, -1)
-        ordered = tempting[np.argsort(gain[tempting], kind="stable")]
-        choice[graph.source[ordered]] = ordered
-        rate[choice[graph.source] >= 0] = 0
-        rate[self._optional] = _TRICKLE * _TRICKLE * self._pace
-        rate[choice[choice >= 0]], duration[choice >= 0] = self._pace, _INSTANT
-        return rate, duration
-
-    @property
-    def _rounding(self) -> float:
-        return (128 + 2 * len(self._chain.local.probability)) * EPSILON
-
-    def _by_state(self, by_firing: Floats) -> Floats:
-        return sums(self._chain.graph.source, by_firing, self._chain.size)
+def _iterate_policies(drift: Drift, deadline: Deadline) -> BestPotential:
+    graph, rewards, size = drift.chain.graph, drift.rewards, drift.chain.size
+    pace = float(drift.by_state(drift.high).max()) or 1.0
+    potential = np.zeros(size)
+    best = BestPotential(math.inf, potential)
+    rate, duration = _policy(drift, pace, np.ones(len(graph.source)), np.zeros(size))
+    for _ in range(_POLICIES):
+        reward = rewards.state * duration + drift.by_state(rate * rewards.firing)
+        flow = rate[graph.firing] * drift.probability
+        matrix = generator(size, drift.edge_source, graph.target, flow)
+        potential, average = _relative_values(matrix, reward, duration, potential, deadline)
+        if (bound := drift.greatest_average(potential)) < best.bound:
+            best = BestPotential(bound, potential)
+        if best.bound - average <= _CLOSE_ENOUGH * abs(average) or deadline.passed:
+            break
+        gain, _ = drift.gains(potential)
+        improved, duration = _policy(
+            drift, pace, gain, _value_of_waiting(drift, pace, gain, average)
+        )
+        if (improved == rate).all():
+            break
+        rate = improved
+    return best
 
 
-def _rewards(chain: LocalChain, form: Linear) -> _Rewards:
-    state_reward = np.full(chain.size, float(form.constant))
-    firing_reward, magnitude = np.zeros(len(chain.transition)), np.abs(state_reward)
-    for atom, coefficient in form.terms.items():
-        if isinstance(atom, Throughput):
-            assert atom.transition in chain.local.transitions
-            firing_reward[chain.transition == atom.transition] = float(coefficient)
-            continue
-        span = chain.local.enclose(reward_of(atom, chain.local.facts.net), chain.graph.states)
-        term = float(coefficient) * span[coefficient > 0]
-        state_reward += term
-        magnitude += np.abs(term)
-    return _Rewards(state_reward, firing_reward, magnitude * len(form.terms))
+def _value_of_waiting(drift: Drift, pace: float, gain: Floats, average: float) -> Floats:
+    """The gain that an optional immediate must beat in each state."""
+    waiting = (drift.rewards.state + drift.timed_drift(gain) - average) / pace
+    return np.where(drift.chain.graph.tangible, waiting, drift.by_state(drift.chance * gain))
+
+
+def _policy(drift: Drift, pace: float, gain: Floats, waiting: Floats) -> tuple[Floats, Floats]:
+    """The rate of each firing, and how much of a unit of time each state stands for."""
+    graph, optional = drift.chain.graph, drift.optional
+    rate = np.where(gain > 0, drift.high, np.maximum(drift.low, _TRICKLE * drift.high))
+    rate += drift.chance * pace
+    duration = np.where(graph.tangible, 1, _INSTANT)
+    tempting = optional[gain[optional] > waiting[graph.source[optional]]]
+    choice = np.full(drift.chain.size, -1)
+    ordered = tempting[np.argsort(gain[tempting], kind="stable")]
+    choice[graph.source[ordered]] = ordered
+    rate[choice[graph.source] >= 0] = 0
+    rate[optional] = _TRICKLE * _TRICKLE * pace
+    rate[choice[choice >= 0]], duration[choice >= 0] = pace, _INSTANT
+    return rate, duration
 
 
 def _relative_values(

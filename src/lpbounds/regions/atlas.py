@@ -1,5 +1,6 @@
 """A set of regions, with their local chains laid end to end and their overlaps matched."""
 
+import sys
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
@@ -9,7 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, ints, positions, runs, sums
-from lpbounds.markov.local_chain import LocalChain
+from lpbounds.deadline import Deadline
+from lpbounds.markov.local_chain import Explorer, LocalChain
+from lpbounds.markov.local_net import Region
 from lpbounds.structure.facts import Facts
 
 # The regions around a place that more share than this are linked in a chain, not pair by pair.
@@ -155,6 +158,12 @@ class Atlas:
                 links[r].append((s, overlap))
                 links[s].append((r, overlap))
                 yield r, s
+
+
+def chains_of(facts: Facts, regions: Sequence[Region]) -> list[LocalChain]:
+    """The local chains of regions that were explored before, with the states in the same order."""
+    chains = (Explorer(facts).chain(region, sys.maxsize, Deadline()) for region in regions)
+    return list(filter(None, chains))
 
 
 def _connected(

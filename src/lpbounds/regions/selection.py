@@ -41,6 +41,10 @@ def effort(chains: Sequence[LocalChain]) -> float:
     return sum(map(_effort, chains)) * (1 + layers) ** 1.5
 
 
+def same_regions(one: Iterable[LocalChain], other: Iterable[LocalChain]) -> bool:
+    return {chain.region for chain in one} == {chain.region for chain in other}
+
+
 def _effort(chain: LocalChain) -> float:
     return float((chain.size + len(chain.graph.source)) * (1 + chain.size / 20) ** 0.62)
 
@@ -49,12 +53,9 @@ class Selector:
     def __init__(self, facts: Facts, *, coarse: bool = False) -> None:
         self.facts, self.groups = facts, PlaceGroups(facts, coarse)
         self.explorer = Explorer(facts)
-        self._seeds: dict[int, list[LocalChain]] = {}
 
     def seeds(self, most_states: int, deadline: Deadline) -> list[LocalChain]:
         """A region around each transition's inputs, and one for each place that those miss."""
-        if most_states in self._seeds:
-            return self._seeds[most_states]
         facts, groups = self.facts, self.groups
         wanted = [frozenset(self.conditions(t)) for t, live in enumerate(facts.live) if live]
         tried = (
@@ -73,8 +74,7 @@ class Selector:
             ):
                 found.append(chain)
                 covered.add(groups.number(p))
-        self._seeds[most_states] = self.maximal(found)
-        return self._seeds[most_states]
+        return self.maximal(found)
 
     def around(
         self, places: Iterable[int], most_states: int, deadline: Deadline

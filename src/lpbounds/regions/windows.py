@@ -7,6 +7,9 @@ from lpbounds.markov.local_chain import LocalChain
 from lpbounds.markov.local_net import LocalNet, Region
 from lpbounds.regions.selection import Selector
 
+MOST_STATES = 1_100_000
+# What one thread explores and solves in a second, roughly.
+STATES_PER_SECOND = 50_000
 _BORDERS_TRIED = 8
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpbounds.deadline import Deadline
+from lpbounds.lp.driver import Driver, Status
 from lpbounds.structure.kernel import Matrix, Vector, primitive, transposed, whole
 
 TOLERANCE = 1e-7
@@ -18,7 +19,7 @@ ColumnLimits = tuple[float, float]
 
 
 class CandidateRow(NamedTuple):
-    terms: Mapping[int, int]
+    terms: Mapping[int, float]
     low: float
     high: float
 
@@ -37,12 +38,9 @@ class CandidateProgram:
         rows: Sequence[CandidateRow],
         integers: Collection[int] = (),
     ) -> None:
-        import highspy
-
-        # Its subclass `Highs` prints a banner before it can be silenced.
-        self._highs = highspy._Highs()
-        self._highs.setOptionValue("output_flag", False)
-        self._statuses = highspy.HighsModelStatus
+        self._driver = Driver()
+        self._highs = self._driver.highs
+        self.status = Status.UNFINISHED
         self._width = len(columns)
         lows, highs = np.array(columns, dtype=float).reshape(-1, 2).T
         self._highs.addVars(self._width, lows, highs)
@@ -73,29 +71,22 @@ class CandidateProgram:
         self._highs.changeColBounds(column, low, high)
 
     def minimise(self, costs: Mapping[int, float], deadline: Deadline) -> CandidateOptimum | None:
+        self.status = Status.UNFINISHED
         if not self._usable or deadline.passed:
             return None
         dense = np.zeros(self._width)
         dense[list(costs)] = list(costs.values())
         self._highs.changeColsCost(self._width, np.arange(self._width, dtype=np.int32), dense)
-        if self._run(deadline) != self._statuses.kOptimal:
+        self.status = self._driver.run(deadline)
+        if self.status is not Status.OPTIMAL:
             return None
         solution = self._highs.getSolution()
         return CandidateOptimum(solution.col_value, solution.row_dual)
 
-    def confirm_infeasible(self, deadline: Deadline) -> bool:
-        """Whether the last solve found no point, and one without presolve agrees."""
-        if not self._usable or self._highs.getModelStatus() != self._statuses.kInfeasible:
-            return False
-        self._highs.clearSolver()
-        self._highs.setOptionValue("presolve", "off")
-        return bool(self._run(deadline) == self._statuses.kInfeasible)
-
-    def _run(self, deadline: Deadline) -> object:
-        # The limit counts the time of all runs of this object.
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + deadline.remaining)
-        self._highs.run()
-        return self._highs.getModelStatus()
+    def farkas_ray(self) -> list[float]:
+        """After an infeasible linear program, weights of the rows that should show why."""
+        _, found, ray = self._highs.getDualRay()
+        return list(ray) if found else []
 
 
 def balance_rows(vectors: Sequence[Mapping[int, int]], low: float = 0) -> list[CandidateRow]:

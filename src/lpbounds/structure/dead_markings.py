@@ -6,18 +6,20 @@ from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from lpbounds.deadline import Deadline
+from lpbounds.lp.driver import Status
 from lpbounds.net.expression import places_read
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
 from lpbounds.structure.box import Box
 from lpbounds.structure.candidates import CandidateProgram, CandidateRow, ColumnLimits
 from lpbounds.structure.firings import directions, outputs
 from lpbounds.structure.guards import guard_truth
+from lpbounds.structure.infeasibility import is_infeasible
 from lpbounds.structure.kernel import transposed
 from lpbounds.structure.place_bounds import state_equation_rows
 
 _WORK_FLOOR, _WORK_PER_ELEMENT, _WORK_PER_GUARD = 100_000, 40, 50
-# The solver's verdict is trusted only where rounding is far below one token.
-_MAX_COEFFICIENT, _MAX_TOKENS = 10_000, 1_000_000
+# With a larger coefficient, the solver's tolerances would hide whole tokens.
+_MAX_COEFFICIENT = 10_000
 _MAX_TRAPS = 50
 
 Narrowing: TypeAlias = tuple[int, int, int | float]
@@ -133,21 +135,21 @@ def solve_state_equation(
     for t, transition in enumerate(net.transitions):
         if t not in dead:
             rows += _disabling_rows(transition, box, columns)
-    trusted = max(net.initial, default=0) <= _MAX_TOKENS and all(
-        abs(value) <= _MAX_COEFFICIENT for row in rows for value in row.terms.values()
-    )
-    program = CandidateProgram(columns, rows, [*places, *range(counts.stop, len(columns))])
+    integers = [*places, *range(counts.stop, len(columns))]
+    program = CandidateProgram(columns, rows, integers)
     for _ in range(_MAX_TRAPS):
         optimum = program.minimise(dict.fromkeys(counts, 1), deadline)
         if optimum is None:
-            return Suspect(trusted and program.confirm_infeasible(deadline), {})
+            promising = program.status is Status.INFEASIBLE
+            return Suspect(promising and is_infeasible(columns, rows, integers, deadline), {})
         trap = _largest_trap(net, dead, {p for p in places if optimum.point[p] < 0.5})
         if not any(net.initial[p] for p in trap):
             plan = Counter[int]()
             for (t, _), column in zip(moves, counts, strict=True):
                 plan[t] += round(optimum.point[column])
             return Suspect(False, +plan)
-        program.add([CandidateRow(dict.fromkeys(trap, 1), 1, math.inf)])
+        rows.append(CandidateRow(dict.fromkeys(trap, 1), 1, math.inf))
+        program.add(rows[-1:])
     return Suspect(False, {})
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, times
 from lpbounds.net.expression import Number
+from lpbounds.rounding import raised
 from lpbounds.structure.enabling import Enabling, enabling
 from lpbounds.structure.invariants import Invariant
 from lpbounds.structure.structure import Structure
@@ -183,7 +184,7 @@ class Facts:
         rounded_down = self.exponential & self._mask(float(r) < r for r in rates)
         limit = times(self.rate_high, self.most_busy)
         return self.shared_through_ties(
-            limit * np.where(rounded_down | (self.most_busy > 1), 1 + 1e-15, 1)
+            np.where(rounded_down | (self.most_busy > 1), raised(limit, 2), limit)
         )
 
     @cached_property
@@ -200,7 +201,7 @@ class Facts:
         leader, ratio = self._tie_arrays
         slowest = np.full(len(limit), np.inf)
         np.minimum.at(slowest, leader[ratio > 0], limit[ratio > 0] / ratio[ratio > 0])
-        return np.minimum(limit, times(slowest[leader], ratio) * (1 + 1e-14))
+        return np.minimum(limit, raised(times(slowest[leader], ratio), 8))
 
     def transitions_touching(self, places: Iterable[int]) -> list[int]:
         """The live transitions that read or change any of the places."""

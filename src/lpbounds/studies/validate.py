@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from lpbounds.bounds.bound import DEFAULT_TIME, bound
+from lpbounds.bounds.bounder import Bounder
 from lpbounds.bounds.formulation import full_program
-from lpbounds.bounds.options import Names, as_one_program, check_options
-from lpbounds.bounds.session import Session
-from lpbounds.deadline import Deadline
+from lpbounds.bounds.options import Names
+from lpbounds.bounds.request import DEFAULT_TIME, Request, as_one_program, check_budget
 from lpbounds.errors import LpboundsError, listing
 from lpbounds.lp.forms import full_name
 from lpbounds.net.model import Net
-from lpbounds.net.phases import expand_phases
-from lpbounds.net.problem import MeasureTexts, pose
+from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds, Estimate, Estimates, Interval
 from lpbounds.results.result import RESULT_FORMAT, json_ready
 from lpbounds.results.table import Table, Tabular, number_text
@@ -138,26 +136,13 @@ def validate(
     progress: Callable[[str], None] | None = None,
 ) -> Validation:
     """Bound the net as `bound` would, and compare. `time` is for the bounds and the simulation."""
-    choice: dict[str, Any] = {
-        "assume": assume,
-        "without": without,
-        "region_size": region_size,
-        "regions": list(regions),
-    }
-    bounds = bound(
-        net,
-        measures,
-        method=method,
-        time=time,
-        gap=gap,
-        backend=backend,
-        progress=progress,
-        **choice,
-    )
+    check_budget(time, gap)
+    request = Request(measures, method, gap, assume, without, region_size, list(regions), backend)
+    bounds = Bounder(progress).bound(net, request, time).bounds
     others, skipped = _point_results(net, measures, time, max_states, progress)
     checked, broken = 0, list[str]()
     if "exact" in others and others["exact"].details["states"] <= _MOST_ROW_CHECK_STATES:
-        checked, broken = _check_rows(net, measures, as_one_program(method), choice, max_states)
+        checked, broken = _check_rows(net, request, max_states)
     elif "exact" in others:
         skipped["row check"] = f"the chain has more than {_MOST_ROW_CHECK_STATES:,} states."
     exact_results = [result for result in others.values() if result.kind == "exact"]
@@ -208,16 +193,12 @@ def contradicts(exact: Estimate, interval: Interval) -> bool:
     return exact.value < interval.lower - slack or exact.value > interval.upper + slack
 
 
-def _check_rows(
-    net: Net, measures: MeasureTexts, method: str, choice: dict[str, Any], max_states: int
-) -> tuple[int, list[str]]:
+def _check_rows(net: Net, request: Request, max_states: int) -> tuple[int, list[str]]:
     from lpbounds.solvers.exact import solve_chain
 
-    problem = expand_phases(pose(net, measures))
-    relaxation = full_program(
-        Session(problem, check_options(problem.net, method, **choice), Deadline())
-    )
-    program, solution = relaxation.program, solve_chain(problem.net, max_states=max_states)
+    session = replace(request, method=as_one_program(request.method), backend="highs").session(net)
+    relaxation = full_program(session)
+    program, solution = relaxation.program, solve_chain(session.problem.net, max_states=max_states)
     # An iterative solution is accurate as a whole, but not in its rarest states.
     noise = max(1e-6, 1e3 * solution.residual / ROW_TOLERANCE)
     violations = program.violations(exact_point(relaxation, solution), noise)

@@ -78,7 +78,7 @@ class Drawing(pictures.Picture):
 
 
 def _with_bottleneck(net: Net, measure: str | None) -> Drawing:
-    from lpbounds.bounds.ledger import UPPER
+    from lpbounds.bounds.intervals.offers import UPPER
     from lpbounds.studies.explain.analysis import find_bottleneck
     from lpbounds.studies.explain.typeset import side_text
 

@@ -18,13 +18,9 @@ def jit(*, inline: bool = False, allocates: bool = False) -> Callable[[Compiled]
     `inline` suits small kernels in hot loops. Unless a kernel `allocates` arrays, it does without
     reference counts, which cost more than a firing does. Division by zero gives inf or NaN.
     """
-    options = {
-        "nogil": True,
-        "error_model": "numpy",
-        "forceinline": inline,
-        "no_cfunc_wrapper": True,
-        "_nrt": allocates,
-    }
+    for_speed = {"forceinline": inline, "no_cfunc_wrapper": True, "_nrt": allocates}
+    options: dict[str, Any] = {name: value for name, value in for_speed.items() if _is_option(name)}
+    options |= {"nogil": True, "error_model": "numpy"}
 
     def decorate(function: Compiled) -> Compiled:
         kernel: Compiled
@@ -35,3 +31,11 @@ def jit(*, inline: bool = False, allocates: bool = False) -> Callable[[Compiled]
         return kernel
 
     return decorate
+
+
+def _is_option(name: str) -> bool:
+    """These options are numba's own business, so a release may drop one or move their list."""
+    try:
+        return hasattr(numba.core.cpu.CPUTargetOptions, name)
+    except AttributeError:
+        return False

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
-from lpbounds.arrays import EPSILON
 from lpbounds.net.evaluation import Values
+from lpbounds.rounding import EPSILON
 from lpbounds.solvers.compiled.jit import jit
 from lpbounds.solvers.exact.elimination import Sparse, Visits, degrees
 from lpbounds.solvers.exact.exploration import Indices

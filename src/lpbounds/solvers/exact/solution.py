@@ -13,11 +13,12 @@ import numpy as np
 from scipy.sparse import block_array, csc_array, csr_array
 from scipy.sparse.csgraph import breadth_first_order, connected_components
 
-from lpbounds.arrays import EPSILON, Mask
+from lpbounds.arrays import Mask
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.net.evaluation import Values, evaluate
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Atom, Throughput, reward_of
+from lpbounds.rounding import EPSILON
 from lpbounds.solvers.compiled.firing import marking_text
 from lpbounds.solvers.exact.chain import Chain, build_chain
 from lpbounds.solvers.exact.elimination import (

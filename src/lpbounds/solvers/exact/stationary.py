@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpbounds.arrays import EPSILON, Mask
+from lpbounds.arrays import Mask
 from lpbounds.errors import LimitError
 from lpbounds.net.evaluation import Values
+from lpbounds.rounding import EPSILON
 from lpbounds.solvers.exact.elimination import (
     Removal,
     Sparse,

@@ -10,6 +10,7 @@ from lpbounds.solvers.product_form.bags import Bag, difference
 from lpbounds.solvers.product_form.precision import ZERO, wide
 from lpbounds.solvers.product_form.reachable import Exchange, size
 from lpbounds.solvers.product_form.stations import Station
+from lpbounds.structure.candidates import CandidateProgram, CandidateRow
 from lpbounds.structure.kernel import kernel, transposed
 
 # The solver's tolerances hide a slower decay.
@@ -64,7 +65,7 @@ def weight_tail(
 
     queues = [p for p in images if stations[p].servers < math.inf]
     rows = [(worth(images[p]), size(images[p]), -stations[p].ratio.ln()) for p in queues]
-    if (found := _best_tilt(rows, len(flows))) is None:
+    if (found := _best_tilt(rows, len(flows), deadline)) is None:
         return None
     amounts, decay = found
 
@@ -78,28 +79,22 @@ def weight_tail(
 
 
 def _best_tilt(
-    rows: list[tuple[list[Decimal], int, Decimal]], flows: int
+    rows: list[tuple[list[Decimal], int, Decimal]], flows: int, deadline: Deadline
 ) -> tuple[list[Decimal], Decimal] | None:
     """Small amounts of the flows, with worth . amounts + size * decay < room in each row."""
-    import highspy
-
-    highs = highspy._Highs()  # Its subclass `Highs` prints a banner before it can be silenced.
-    highs.setOptionValue("output_flag", False)
     # Column 0 is the decay. Each amount is the difference of two columns, which have a cost.
-    width = 1 + 2 * flows
-    columns = list(range(width))
-    highs.addVars(width, [0.0] * width, [1.0] + [math.inf] * (width - 1))
+    limits = []
     for worth, tokens, room in rows:
         entries = [tokens, *map(float, worth), *(-float(w) for w in worth)]
-        highs.addRow(-math.inf, float(room), width, columns, entries)
-    highs.changeColCost(0, -1.0)
-    highs.run()
-    solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
-    if not solved or (fastest := -highs.getObjectiveValue()) < _SLOWEST_DECAY:
+        limits.append(CandidateRow(dict(enumerate(entries)), -math.inf, float(room)))
+    program = CandidateProgram([(0, 1), *[(0, math.inf)] * (2 * flows)], limits)
+    steepest = program.minimise({0: -1}, deadline)
+    deadline.check()
+    if steepest is None or (fastest := steepest.point[0]) < _SLOWEST_DECAY:
         return None
-    highs.changeColBounds(0, 0.99 * fastest, 1.0)
-    highs.changeColsCost(width, columns, [0.0] + [1.0] * (width - 1))
-    highs.run()
-    values = highs.getSolution().col_value
+    program.limit(0, 0.99 * fastest, 1)
+    values = (
+        program.minimise(dict.fromkeys(range(1, 1 + 2 * flows), 1), deadline) or steepest
+    ).point
     amounts = [Decimal(values[1 + k] - values[1 + flows + k]) for k in range(flows)]
     return amounts, Decimal(0.95 * fastest)

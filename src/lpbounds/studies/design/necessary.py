@@ -19,13 +19,14 @@ import numpy as np
 from scipy import sparse
 
 from lpbounds.arrays import Floats, floats, ints
-from lpbounds.bounds.bound import narrow
+from lpbounds.bounds.bounder import Bounder
 from lpbounds.bounds.formulation import full_program
-from lpbounds.bounds.ledger import LOWER, Goal
-from lpbounds.bounds.options import check_options
+from lpbounds.bounds.intervals.offers import LOWER, Goal, Offer
+from lpbounds.bounds.request import Request
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError
+from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import ONE, Forms, Rows
 from lpbounds.lp.program import Program
 from lpbounds.lp.solver import InfeasibleError, Solver
@@ -35,13 +36,12 @@ from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import Problem, pose
 from lpbounds.process_settings import harmless_warnings_ignored
 from lpbounds.results.table import number_text
-from lpbounds.studies.bounder import Request
+from lpbounds.rounding import lowered, raised
+from lpbounds.structure import Structure
 from lpbounds.studies.design.requirements import Requirements
 
 # Where the tangents touch, as multiples of the busy servers at the optimum.
 _TOUCHES = (1, 0.9999, 1.0001, 0.99, 1.01, 0.8, 1.25, 0.3, 3)
-# Pays for rounding in a sum of costs.
-_MARGIN = 1 - 1e-10
 
 
 class Necessary(NamedTuple):
@@ -53,8 +53,9 @@ class Necessary(NamedTuple):
 
 def refuse_if_unreachable(wanted: Requirements, request: Request, deadline: Deadline) -> None:
     """Raise if an upper bound over all permitted rates at once lies below a target."""
-    session = _ranged_session(wanted, request, wanted.high, deadline)
-    bounds = narrow(session)
+    request = replace(request, region_size=None, regions=())
+    narrowed = Bounder().narrow(_ranged(wanted, wanted.high), request, deadline)
+    bounds = narrowed.bounds
     for text, level in wanted.targets.items():
         if bounds[text].upper < level:
             most = number_text(bounds[text].upper, direction=1)
@@ -63,42 +64,54 @@ def refuse_if_unreachable(wanted: Requirements, request: Request, deadline: Dead
                 f"the target cannot be reached: {text} is at most {most}, not {level:g}, whatever "
                 f"rates are chosen. {remedy if bounds[text].upper else 'Try `lpbounds check`.'}"
             )
-    if session.interrupted:
-        raise KeyboardInterrupt
+    narrowed.unless_interrupted()
 
 
 def least_budget(
     wanted: Requirements, request: Request, cap: float, deadline: Deadline
 ) -> Necessary:
     """A design either costs more than `cap`, or has no rate above cap / cost, which limits all."""
-    floor = float(wanted.cost @ wanted.low) * _MARGIN
-    high = np.clip(cap / wanted.cost / _MARGIN, wanted.low, wanted.high)
-    session = _ranged_session(wanted, request, high, deadline)
+    floor = _least_cost_of(wanted, wanted.low)
+    high = np.clip(raised(cap / wanted.cost, TERM_ROUNDINGS), wanted.low, wanted.high)
+    problem = expand_phases(_ranged(wanted, high))
+    options = replace(request, region_size=None, regions=()).options(problem.net)
+    session = Session(problem, options, Deadline(), Structure(problem.net, deadline))
     try:
-        budget, rates = _Laws(wanted, session, high).least_cost()
+        budget, rates = _Laws(wanted, session, high, deadline).least_cost()
     except InfeasibleError:
         return Necessary(floor, None)
     return Necessary(max(floor, min(cap, budget)), rates)
 
 
-def _ranged_session(
-    wanted: Requirements, request: Request, high: Floats, deadline: Deadline
-) -> Session:
+def _least_cost_of(wanted: Requirements, rates: Floats) -> float:
+    return lowered(float(wanted.cost @ rates), len(rates) + TERM_ROUNDINGS)
+
+
+def _ranged(wanted: Requirements, high: Floats) -> Problem:
     problem = pose(wanted.net, list(wanted.targets))
     transitions = list(problem.net.transitions)
     for t, *limits in zip(wanted.free.values(), wanted.low.tolist(), high.tolist(), strict=True):
         transitions[t] = replace(transitions[t], rate=Range(*limits))
     ranged = replace(problem.net, transitions=tuple(transitions))
-    problem = expand_phases(Problem(ranged, problem.measures))
-    options = check_options(problem.net, request.method, request.without, request.assume)
-    return Session(problem, options, deadline, request.stopping_gap)
+    return Problem(ranged, problem.measures)
+
+
+class _Target(NamedTuple):
+    """A bound that holds for every design that counts, so the ledger's ties may spread it."""
+
+    level: float
+
+    def proves(self, goal: Goal) -> float:
+        return self.level
 
 
 class _Laws:
     """The operational program with the targets as rows, and a column for each free rate."""
 
-    def __init__(self, wanted: Requirements, session: Session, high: Floats) -> None:
-        self._wanted, self._deadline = wanted, session.deadline
+    def __init__(
+        self, wanted: Requirements, session: Session, high: Floats, deadline: Deadline
+    ) -> None:
+        self._wanted, self._deadline = wanted, deadline
         self._relaxation = full_program(session)
         v, self._free = self._relaxation.variables, ints(wanted.free.values())
         self._rate = v.columns.add("rate", high, list(wanted.free))
@@ -107,7 +120,7 @@ class _Laws:
         targets = [each.linear for each in session.problem.measures.values()]
         self._ledger = session.ledger
         for form, level in zip(targets, wanted.targets.values(), strict=True):
-            self._ledger.offer(Goal(form, LOWER), level, "target")
+            self._ledger.record(Offer(Goal(form, LOWER), level, "target", _Target(level)))
         self._rows = [
             v.of_linears(targets) >= floats(wanted.targets.values()),
             self._rate >= wanted.low,
@@ -126,8 +139,8 @@ class _Laws:
         ]
         bound = Solver(self._program(tangents)).minimise(cost, self._last_word()).bound
         # If the time runs out, it still holds that no more than all servers are busy.
-        plain = self._wanted.cost @ np.maximum(load / self._most_busy, self._wanted.low) * _MARGIN
-        bound = max(bound, float(plain))
+        plain = _least_cost_of(self._wanted, np.maximum(load / self._most_busy, self._wanted.low))
+        bound = max(bound, plain)
         return bound, None if optimum is None else np.maximum(self._rate.at(optimum), 0)
 
     def _last_word(self) -> Deadline:
@@ -149,7 +162,7 @@ class _Laws:
         solved: dict[int, float] = {}
         for t in self._free.tolist():
             u, ratio = v.facts.ties[t]
-            known = self._ledger.floor(Goal(Linear.of(Throughput(t)), LOWER))
+            known = self._ledger.interval(Linear.of(Throughput(t)))[0]
             if not known and u not in solved and not deadline.passed:
                 solved[u] = max(0.0, solver.minimise(v.throughput[np.array([u])], deadline).bound)
             least.append(known or solved.get(u, 0.0) * ratio)

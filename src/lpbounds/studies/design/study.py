@@ -3,15 +3,15 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 
-from lpbounds.bounds.bound import DEFAULT_TIME
-from lpbounds.bounds.options import Names, check_budget
+from lpbounds.bounds.bounder import Bounder
+from lpbounds.bounds.options import Names
+from lpbounds.bounds.request import DEFAULT_TIME, Request, check_budget
 from lpbounds.deadline import Deadline
 from lpbounds.net.folding import exact
 from lpbounds.net.model import Net, check_assumptions
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds
 from lpbounds.results.table import number_text
-from lpbounds.studies.bounder import Bounder, Request
 from lpbounds.studies.design.necessary import Necessary, least_budget, refuse_if_unreachable
 from lpbounds.studies.design.requirements import (
     RateLimits,
@@ -118,7 +118,8 @@ class _Study:
         if self._chosen:
             net, own = self._wanted.net_with(self._chosen.rates), self._chosen.bounds
             request = replace(self._request, measures=measures, gap=None)
-            more = Bounder().bound(net, request, max(deadline.remaining, _LEAST_TRIAL))
+            seconds = max(deadline.remaining, _LEAST_TRIAL)
+            more = Bounder().bound(net, request, seconds).unless_interrupted().bounds
             assumed = tuple(dict.fromkeys([*own.assumptions, *more.assumptions]))
             both: Bounds = replace(own, measures={**own, **more, **own}, assumptions=assumed)
             self._chosen = self._chosen._replace(bounds=both)

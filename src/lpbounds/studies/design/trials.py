@@ -9,11 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, floats
+from lpbounds.bounds.bounder import Bounder
+from lpbounds.bounds.request import Request
 from lpbounds.deadline import Deadline
 from lpbounds.net.folding import exact
 from lpbounds.results import Bounds
 from lpbounds.results.table import number_text
-from lpbounds.studies.bounder import Bounder, Request
+from lpbounds.rounding import round_down
 from lpbounds.studies.design.requirements import Requirements
 
 # Rates have at most this many digits in a trial, and a factor has this many, so that their
@@ -57,7 +59,8 @@ class Trials:
         deadline.check()
         wanted, started = self.wanted, time.monotonic()
         rates = wanted.within_limits(floats(_rounded_up(rate, digits) for rate in rates))
-        bounds = self._bounder.bound(wanted.net_with(rates), self._request, deadline.remaining)
+        narrowed = self._bounder.bound(wanted.net_with(rates), self._request, deadline.remaining)
+        bounds = narrowed.unless_interrupted().bounds
         self.count, self.pace = self.count + 1, time.monotonic() - started
         trial = self._record(rates, bounds)
         if wanted.scalable and trial.share > 0:
@@ -91,8 +94,8 @@ class Trials:
             intervals = {
                 text: replace(
                     each,
-                    lower=each.lower * factor * (1 - 1e-14),
-                    upper=each.upper * factor * (1 + 1e-14),
+                    lower=round_down(each.lower, exact(factor)),
+                    upper=-round_down(-each.upper, exact(factor)),
                 )
                 for text, each in trial.bounds.items()
             }

@@ -1,18 +1,21 @@
 """The steps of an explanation, in an order that leaves something useful whenever time ends."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 
-from lpbounds.bounds.bound import DEFAULT_TIME
+from lpbounds.bounds.bounder import Bounder
 from lpbounds.bounds.formulation import Formulation
-from lpbounds.bounds.options import Names, as_one_program, check_budget, check_options
-from lpbounds.bounds.scheduler import Scheduler, Task
+from lpbounds.bounds.options import Names
+from lpbounds.bounds.request import DEFAULT_TIME, Request, as_one_program, check_budget
+from lpbounds.bounds.scheduler import Job, Pause, Scheduler, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline, OutOfTime
 from lpbounds.errors import InputError
 from lpbounds.net.model import Net
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, Problem, pose
+from lpbounds.results import Bounds
 from lpbounds.structure import Structure
 from lpbounds.studies.explain.derivatives import checked_derivative, dual_derivative
 from lpbounds.studies.explain.knobs import Knob, knobs
@@ -20,6 +23,11 @@ from lpbounds.studies.explain.narrowing import Step, narrowing
 from lpbounds.studies.explain.optimum import SIDES
 from lpbounds.studies.explain.result import Derivative, Explanation, Side
 from lpbounds.studies.explain.stages import TITLES, SolvedStage, findings
+from lpbounds.studies.explain.typeset import side_text
+
+# The share of the time for the interval as `bound` gives it.
+_BOUND_SHARE = 0.15
+_SAME = 1e-5
 
 
 def explain(
@@ -47,33 +55,36 @@ def explain(
     ['enabling_law[t1]', 'sample_path[t1]']
     """
     check_budget(time, None)
-    deadline = Deadline(time)
-    problem, structure = _posed(net, measure, deadline)
-    method = as_one_program(method)
-    options = check_options(problem.net, method, without, assume, region_size, regions)
-    inquiry = _Inquiry(net, Session(problem, options, deadline, structure=structure), list(SIDES))
+    request = Request(
+        measure, as_one_program(method), 0, assume, without, region_size, list(regions)
+    )
+    inquiry = _inquiry(net, request, Deadline(time), list(SIDES))
     return inquiry.run(inquiry.prove, inquiry.differentiate, inquiry.narrow, inquiry.check)
 
 
 def find_bottleneck(net: Net, measure: MeasureTexts, time: float) -> tuple[str, Side]:
     """Only the measure's text and its upper side, by Liu's program."""
-    deadline = Deadline(time)
-    problem, structure = _posed(net, measure, deadline)
-    session = Session(problem, check_options(problem.net, "liu"), deadline, structure=structure)
-    inquiry = _Inquiry(net, session, ["upper"])
+    inquiry = _inquiry(net, Request(measure, "liu"), Deadline(time), ["upper"])
     explanation = inquiry.run(inquiry.prove)
     return explanation.measure, explanation.upper
 
 
-def _posed(net: Net, measure: MeasureTexts, deadline: Deadline) -> tuple[Problem, Structure]:
-    problem = expand_phases(pose(net, measure))
-    if measure and len(problem.measures) > 1:
+def _inquiry(net: Net, request: Request, deadline: Deadline, sides: Sequence[str]) -> "_Inquiry":
+    posed = pose(net, request.measures)
+    if request.measures and len(posed.measures) > 1:
         raise InputError("one measure is explained at a time, so give only one.")
+    problem = expand_phases(posed)
     structure = Structure(problem.net, deadline.share(0.4))
-    if not measure:
+    if not request.measures:
         text = f"throughput({_leading_transition(net, structure)})"
-        problem = Problem(problem.net, {text: problem.measures[text]})
-    return problem, structure
+        posed, problem = (
+            Problem(each.net, {text: each.measures[text]}) for each in (posed, problem)
+        )
+    session = Session(problem, request.options(problem.net), deadline, structure)
+    narrowed = Bounder().narrow(posed, request, deadline.share(_BOUND_SHARE), structure)
+    if narrowed.interrupted:
+        deadline.cancel()
+    return _Inquiry(net, session, narrowed.bounds, sides)
 
 
 def _leading_transition(net: Net, structure: Structure) -> str:
@@ -90,50 +101,51 @@ def _leading_transition(net: Net, structure: Structure) -> str:
 class _Inquiry:
     """Its steps run on a worker thread, and only ever add whole results."""
 
-    def __init__(self, net: Net, session: Session, sides: Sequence[str]) -> None:
-        self._net, self._session, self._sides = net, session, sides
+    def __init__(self, net: Net, session: Session, bounds: Bounds, sides: Sequence[str]) -> None:
+        self._net, self._session, self._bounds, self._sides = net, session, bounds, sides
         self._finding: SolvedStage | None = None
         self._knobs = knobs(net)
         self._derivatives: dict[Knob, Derivative] = {}
         self._steps: list[Step] = []
         self._narrowed = False
 
-    def run(self, *steps: Callable[[], Task]) -> Explanation:
-        """Returns at the deadline or at Ctrl-C, even from a step that cannot stop."""
+    def run(self, *steps: Callable[[], Steps]) -> Explanation:
+        """Until the steps end, the deadline passes, or Ctrl-C."""
 
-        def task() -> Task:
+        def in_turn() -> Steps:
             for step in steps:
                 with suppress(OutOfTime):
                     yield from step()
 
         scheduler = Scheduler(self._session.deadline)
-        scheduler.add("explain", task())
+        scheduler.add(Job("explain", in_turn()))
         with suppress(KeyboardInterrupt):
             scheduler.run(lambda: False, lambda: None)
         return self._explanation(self._finding)
 
-    def prove(self) -> Task:
+    def prove(self) -> Steps:
+        self._session.check_net()
         for found in findings(self._session, self._sides):
             self._finding = found
-            yield None
+            yield Pause()
 
-    def differentiate(self) -> Task:
+    def differentiate(self) -> Steps:
         return self._derive(dual_derivative, self._session.deadline.share(0.5))
 
-    def narrow(self) -> Task:
+    def narrow(self) -> Steps:
         if (found := self._finding) is not None:
             deadline = self._session.deadline.share(0.4)
             for step in narrowing(found.subject, found.optima, deadline):
                 self._steps.append(step)
-                yield None
+                yield Pause()
             self._narrowed = True
 
-    def check(self) -> Task:
+    def check(self) -> Steps:
         return self._derive(checked_derivative, self._session.deadline)
 
     def _derive(
         self, method: Callable[[Net, Knob, SolvedStage, Deadline], Derivative], deadline: Deadline
-    ) -> Task:
+    ) -> Steps:
         if (found := self._finding) is None or not found.proofs:
             return
         part = found.sides["upper"].bottleneck
@@ -142,12 +154,12 @@ class _Inquiry:
             self._knobs, key=lambda k: (k.transition not in binding, k.transition != part.busiest)
         ):
             self._derivatives[knob] = method(self._net, knob, found, deadline)
-            yield None
+            yield Pause()
 
     def _explanation(self, found: SolvedStage | None) -> Explanation:
         session = found.subject.session if found else self._session
-        ((text, structural),) = self._session.ledger.intervals().items()
-        sides = {"lower": Side(structural.lower), "upper": Side(structural.upper)}
+        ((text, interval),) = self._bounds.items()
+        sides = {"lower": Side(interval.lower), "upper": Side(interval.upper)}
         derivatives = map(self._derivatives.get, self._knobs)
         return Explanation(
             net=self._net.name,
@@ -156,7 +168,7 @@ class _Inquiry:
             regions=Formulation(session, found.subject.relaxation).regions if found else {},
             derivatives=tuple(filter(None, derivatives)),
             steps=tuple(self._steps),
-            assumptions=session.assumed,
+            assumptions=session.assumed if found else self._bounds.assumptions,
             left_out=dict(session.left_out),
             notes=(*session.notes, *self._omissions(found)),
             **sides | (found.sides if found else {}),
@@ -165,8 +177,8 @@ class _Inquiry:
     def _omissions(self, found: SolvedStage | None) -> Iterator[str]:
         if found is None:
             yield (
-                "There was no time to solve any program, so these bounds come from the structure "
-                "alone, and are not explained. Give more --time."
+                "There was no time to solve any program in full, so these bounds are not "
+                "explained. Give more --time."
             )
             return
         method, missing = self._session.options.method, len(self._knobs) - len(self._derivatives)
@@ -175,6 +187,7 @@ class _Inquiry:
                 f"There was no time to solve {TITLES[method]}, so this explains "
                 f"{TITLES[found.stage]}. Give more --time."
             )
+        yield from self._beyond_the_rows(found)
         if missing and found.proofs:
             yield (
                 f"There was no time for {missing} of the {len(self._knobs)} derivatives; those of "
@@ -182,3 +195,16 @@ class _Inquiry:
             )
         if not self._narrowed:
             yield "There was no time to finish the table of families."
+
+    def _beyond_the_rows(self, found: SolvedStage) -> Iterator[str]:
+        (interval,) = self._bounds.values()
+        scale = max(
+            abs(side) for side in (0, interval.lower, interval.upper) if abs(side) < math.inf
+        )
+        for name, side in found.sides.items():
+            sign, value = SIDES[name], getattr(interval, name)
+            if sign * value > sign * side.bound + _SAME * scale:
+                yield (
+                    f"`lpbounds bound` proves a better {name} bound than these rows: "
+                    f"{side_text(value, sign)}, by {getattr(interval, f'{name}_method')}."
+                )

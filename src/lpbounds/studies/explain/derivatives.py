@@ -19,8 +19,7 @@ from lpbounds.lp.solver import InfeasibleError, Solver
 from lpbounds.net.model import Net
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import pose
-from lpbounds.regions.atlas import Atlas
-from lpbounds.regions.selection import Selector
+from lpbounds.regions.atlas import Atlas, chains_of
 from lpbounds.studies.explain.knobs import Knob
 from lpbounds.studies.explain.optimum import SIDES, Subject, optimum
 from lpbounds.studies.explain.proof import Proof
@@ -90,12 +89,11 @@ def _rebuilt(subject: Subject, net: Net, families: set[str], deadline: Deadline)
     stable = ("stable",) if old.facts.stable else ()
     options = replace(old.options, assume=old.options.assume + stable)
     structure = old.structure.carried_to(problem.net, deadline)
-    session = Session(problem, options, deadline, structure=structure)
+    session = Session(problem, options, deadline, structure)
     coverage = replace(relaxation.variables.coverage, averages=session.averages)
     if coverage.atlas is not None:
-        explorer = Selector(session.facts).explorer
-        chains = [explorer.chain(c.region, 2 * c.size, deadline) for c in coverage.atlas.chains]
-        coverage = replace(coverage, atlas=Atlas(session.facts, list(filter(None, chains))))
+        chains = chains_of(session.facts, [chain.region for chain in coverage.atlas.chains])
+        coverage = replace(coverage, atlas=Atlas(session.facts, chains))
     deadline.check()
     return Subject(session, session.relax(coverage, families, lean=coverage.lean))
 
@@ -104,7 +102,7 @@ def _solved(subject: Subject, found: SolvedStage, deadline: Deadline) -> dict[st
     solver, bounds = Solver(subject.relaxation.program), {}
     try:
         for side in found.proofs:
-            solver.start_from(found.solvers[side])
+            solver.start_from(found.solvers[side].basis)
             bounds[side] = optimum(subject, solver, SIDES[side], deadline).bound
     except InfeasibleError:  # The step has left the rates for which the net is stable.
         return {}

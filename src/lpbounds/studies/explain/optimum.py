@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lpbounds.arrays import Floats
-from lpbounds.bounds.ledger import LOWER, UPPER, Goal
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal
 from lpbounds.bounds.session import Session
-from lpbounds.bounds.tightening import tighten
+from lpbounds.bounds.tightening import Tightener
 from lpbounds.constraints.families import Relaxation
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError
@@ -74,12 +74,13 @@ def optimum(subject: Subject, solver: Solver, sign: int, deadline: Deadline) -> 
     numerator, denominator = subject.quotient
     if denominator is None:
         certificate = solver.minimise(subject.objective(sign, 0), deadline)
-        floor = certificate.bound
+        least = certificate.bound
     else:
         session, goal = subject.session.restarted(deadline), Goal((numerator, denominator), sign)
-        deque(tighten(session, subject.relaxation, [goal], "", deadline, solver), maxlen=0)
-        if math.isfinite(floor := session.ledger.floor(goal)):
-            certificate = solver.minimise(subject.objective(sign, sign * floor), deadline)
+        tightener = Tightener(session, subject.relaxation, session.options.method, solver=solver)
+        deque(tightener.attempts([goal], deadline), maxlen=0)
+        if math.isfinite(least := session.ledger.least(goal).value):
+            certificate = solver.minimise(subject.objective(sign, sign * least), deadline)
     deadline.check()
-    proof = certificate if math.isfinite(floor) else None
-    return Optimum(subject, sign, sign * floor + 0.0, proof, solver.limit)
+    proof = certificate if math.isfinite(least) else None
+    return Optimum(subject, sign, sign * least + 0.0, proof, solver.limit)

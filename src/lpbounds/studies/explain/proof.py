@@ -8,9 +8,10 @@ from lpbounds.arrays import Floats, Ints, ints, sums
 from lpbounds.constraints.families import own_families
 from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import certify
+from lpbounds.lp.driver import Status
 from lpbounds.lp.forms import AT_LEAST, AT_MOST, EQUAL, ONE, Forms, Rows, full_name
-from lpbounds.lp.highs import Highs, Status
 from lpbounds.lp.program import Columns, Key, Program
+from lpbounds.lp.scaled_model import ScaledModel
 from lpbounds.studies.explain.optimum import Optimum
 
 # The rows "variable <= its limit", for the rare bound that the program's own rows do not reach.
@@ -107,12 +108,12 @@ def thinned_proof(optimum: Optimum, deadline: Deadline) -> Proof:
         return best
     program = best.program
     face, row, direction = _optimal_duals(optimum, certificate.point)
-    solver, unknowns = Highs(face), Forms.of(np.arange(1, face.width))
+    solver, unknowns = ScaledModel(face), Forms.of(np.arange(1, face.width))
     price = ints(_PRICES.get(family, 1) for family, _ in program.blocks)[program.block_of[row]]
     cost = price * 1.0
     for _ in range(_REWEIGHTINGS):
         proposal = solver.minimise((unknowns * (cost / face.scale[1:])).total(), deadline)
-        if proposal.outcome is not Status.OPTIMAL or proposal.point is None:
+        if proposal.status is not Status.OPTIMAL or proposal.point is None:
             break
         weights = np.maximum(proposal.point[1:], 0)
         proof = _completed(optimum, sums(row, weights * direction, program.height))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from lpbounds.bounds.ledger import LOWER, UPPER
+from lpbounds.bounds.intervals.offers import LOWER, UPPER
 from lpbounds.displays import display
 from lpbounds.errors import listing, unknown_name
 from lpbounds.results import Bounds, Interval

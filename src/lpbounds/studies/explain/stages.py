@@ -9,8 +9,7 @@ from lpbounds.bounds.formulation import full_program
 from lpbounds.bounds.session import Session
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline, OutOfTime
-from lpbounds.errors import NotApplicableError
-from lpbounds.lp.solver import InfeasibleError, Solver
+from lpbounds.lp.solver import Solver
 from lpbounds.studies.explain.bottleneck import bottleneck_of
 from lpbounds.studies.explain.optimum import SIDES, Optimum, Subject, optimum
 from lpbounds.studies.explain.proof import Proof, plain_proof, thinned_proof
@@ -47,7 +46,6 @@ class SolvedStage:
 
 
 def findings(session: Session, sides: Sequence[str]) -> Iterator[SolvedStage]:
-    session.check_assumptions()
     found, seconds_per_entry = None, 0.0
     for stage in _STAGES[session.options.method]:
         deadline = session.deadline.share(_STAGE_SHARE if found else 1)
@@ -66,7 +64,7 @@ def findings(session: Session, sides: Sequence[str]) -> Iterator[SolvedStage]:
 
 def _subject(origin: Session, stage: str, deadline: Deadline) -> Subject:
     session = origin.restarted(deadline)
-    session.left_out, options, facts = dict(session.left_out), session.options, session.facts
+    options, facts = session.options, session.facts
     if stage in _STAGES:
         session.options = replace(options, method=stage)
         lean = len(facts.upper) * len(facts.live) > _MOST_PAIRS_IN_FULL
@@ -78,13 +76,11 @@ def _subject(origin: Session, stage: str, deadline: Deadline) -> Subject:
 
 
 def _optima(subject: Subject, solvers: dict[str, Solver], deadline: Deadline) -> dict[str, Optimum]:
-    try:
-        return {side: optimum(subject, solvers[side], SIDES[side], deadline) for side in solvers}
-    except InfeasibleError as conflict:
-        subject.session.refute(conflict)
-        raise NotApplicableError(
-            "the linear program is too ill-conditioned to explain. Try a simpler --method."
-        ) from None
+    optima = {}
+    for side, solver in solvers.items():
+        with subject.session.solving(solver):
+            optima[side] = optimum(subject, solver, SIDES[side], deadline)
+    return optima
 
 
 def _explained(

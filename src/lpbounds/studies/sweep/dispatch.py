@@ -9,12 +9,12 @@ from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
 from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
+from lpbounds.bounds.bounder import Bounder
+from lpbounds.bounds.request import Request
 from lpbounds.cores import usable_cores
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LpboundsError, NotApplicableError
 from lpbounds.net.model import Net
-from lpbounds.results import Bounds
-from lpbounds.studies.bounder import Bounder, Request
 from lpbounds.studies.sweep.grid import Scenario, net_at
 from lpbounds.studies.sweep.processes import Processes
 from lpbounds.studies.sweep.result import Point
@@ -127,9 +127,11 @@ def solve_point(
 ) -> TimedPoint:
     """Without a bounder, use the one that this worker thread keeps from point to point."""
     bounder = bounder or vars(_worker).setdefault("bounder", Bounder())
+    bounder.prepare(job.request)
     started = time.monotonic()
     try:
-        bounds: Bounds = bounder.bound(net_at(job.net, scenario.values), job.request, seconds)
+        net = net_at(job.net, scenario.values)
+        bounds = bounder.bound(net, job.request, seconds).unless_interrupted().bounds
     except Exception as error:  # Whatever went wrong, the other points must go on.
         return TimedPoint(failed(scenario, _reason(error)))
     overrun = max(0.0, time.monotonic() - started - seconds)

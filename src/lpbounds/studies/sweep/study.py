@@ -9,13 +9,13 @@ from concurrent.futures import Executor
 from contextlib import closing
 from dataclasses import replace
 
-from lpbounds.bounds.options import Names, check_budget
+from lpbounds.bounds.options import Names
+from lpbounds.bounds.request import Request, check_budget
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, LpboundsError
 from lpbounds.formats.native_writer import write_json
 from lpbounds.net.model import Net, require_net
 from lpbounds.net.problem import MeasureTexts
-from lpbounds.studies.bounder import Request
 from lpbounds.studies.sweep.dispatch import Dispatcher, Job, TimeShares, failed
 from lpbounds.studies.sweep.grid import Axes, Scenario, grid, net_at
 from lpbounds.studies.sweep.output import Output, key_of
@@ -162,7 +162,7 @@ def _empty_sweep(job: Job, planned: Sequence[Scenario]) -> Sweep:
     model = json.loads(write_json(net_at(job.net, dict.fromkeys(names, 1))))
     regions = sorted(map(sorted, options.regions))
     choices = [sorted(options.assume), sorted(options.without), options.region_size, regions]
-    asked = [sorted(names), list(problem.measures), options.method, float(job.request.stopping_gap)]
+    asked = [sorted(names), list(problem.measures), options.method, float(options.gap)]
     digest = hashlib.sha256(json.dumps([model, asked, choices], sort_keys=True).encode())
     return Sweep(
         net=job.net,

@@ -7,12 +7,13 @@ link's marking fixes the difference Y_s - Y_t.
 
 from collections import defaultdict
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
 from lpbounds.arrays import Floats, floats, ints
-from lpbounds.markov.linear_systems import factorised
+from lpbounds.bounds.intervals.offers import Goal
+from lpbounds.net.measures import Linear, Throughput
 from lpbounds.structure.facts import Facts, Link
 
 _WIDEST_RATIO = 10**9
@@ -41,7 +42,8 @@ class LinkedGroup:
                 if ratios.get(other) == ratio:
                     self.links[p] = link
         least = min(ratios.values())
-        self.visits = {t: float(ratio / least) for t, ratio in ratios.items()}
+        self.exact_visits = {t: ratio / least for t, ratio in ratios.items()}
+        self.visits = {t: float(ratio) for t, ratio in self.exact_visits.items()}
         self._offset = dict(zip(self.transitions, self._centring_offsets().tolist(), strict=True))
 
     def lead(self, p: int, tokens: Floats | float) -> Floats | float:
@@ -50,8 +52,12 @@ class LinkedGroup:
         shift = self._offset[link.producer] - self._offset[link.consumer]
         return (tokens - self.facts.net.initial[p]) / self._tokens_per_round(p) + shift
 
-    def reach(self, p: int) -> float:
-        """A bound on the size of the terms in `lead`, for its rounding error."""
+    @cached_property
+    def greatest_reach(self) -> float:
+        """The size of the terms in `lead`, for its rounding error, while tokens stay in bounds."""
+        return max(map(self._reach, self.links), default=0)
+
+    def _reach(self, p: int) -> float:
         link, facts = self.links[p], self.facts
         tokens = (
             facts.upper[p] if np.isfinite(facts.upper[p]) else facts.net.initial[p] + link.taken
@@ -67,6 +73,10 @@ class LinkedGroup:
 
         Any offsets are valid. These keep the exponentials near 1 from end to end of a long net.
         """
+        from scipy import sparse
+
+        from lpbounds.markov.linear_systems import factorised
+
         facts, size = self.facts, len(self.transitions)
         position = {t: k for k, t in enumerate(self.transitions)}
         places = ints(self.links)
@@ -84,6 +94,14 @@ class LinkedGroup:
         grounded = difference.T @ difference + sparse.diags_array((np.arange(size) == 0) * 1.0)
         solve = factorised(grounded)
         return np.zeros(size) if solve is None else solve(difference.T @ wanted)
+
+
+def transition_of(goal: Goal) -> int:
+    """Growth bounds are offered for single throughputs."""
+    assert isinstance(goal.subject, Linear)
+    (atom,) = goal.subject.terms
+    assert isinstance(atom, Throughput)
+    return atom.transition
 
 
 def linked_groups(facts: Facts) -> list[LinkedGroup]:

@@ -4,21 +4,21 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
 
-from lpbounds.bounds.ledger import LOWER, UPPER, Goal
-from lpbounds.bounds.region_bounds import BorderScores, blame_borders, grown, region_families
-from lpbounds.bounds.scheduler import Scheduler, Task
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal
+from lpbounds.bounds.row_weights import ImpliedLimit, RowWeights
+from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
+from lpbounds.bounds.techniques.regions.growing import BorderScores, blame_borders, grown
+from lpbounds.bounds.techniques.regions.programs import piece_program
 from lpbounds.bounds.tightening import tighten
-from lpbounds.constraints.families import Relaxation
-from lpbounds.constraints.variables import Coverage
 from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
-from lpbounds.regions.atlas import Atlas
 from lpbounds.regions.selection import Selector, effort
 
 _PIECE = 22
 _PIECE_EFFORT = 15_000
+_FIRST_SECONDS = 0.05
 # Each subject costs one solve of the whole net, so more than these are left to the pieces.
 _FEW = 8
 
@@ -85,32 +85,21 @@ def beyond_pieces(session: Session, sign: int) -> list[Linear]:
     return [form for group in (sums, throughputs) if len(group) <= _FEW for form in group]
 
 
-def piece_program(session: Session, chains: Sequence[LocalChain]) -> Relaxation:
-    """The region rows alone, and what is known of the piece's own throughputs and markings."""
-    atoms: list[Atom] = [Throughput(t) for chain in chains for t in chain.local.transitions]
-    atoms += [MeanTokens(p) for chain in chains for p in chain.region.places]
-    known = {atom: session.ledger.interval(Linear.of(atom)) for atom in dict.fromkeys(atoms)}
-    coverage = Coverage(0, Atlas(session.facts, chains), session.averages, known)
-    return session.relax(coverage, region_families(session))
-
-
-def add_all(
-    session: Session, scheduler: Scheduler, selector: Selector, seeds: Sequence[LocalChain]
-) -> Task:
+def piece_jobs(
+    session: Session, selector: Selector, seeds: Sequence[LocalChain], weight: float
+) -> Iterator[Job]:
     for core, piece in cover(seeds):
-        session.deadline.check()
-        scheduler.add("pieces", _refine(session, selector, piece, subjects_in(session, core)))
-    yield None
+        yield Job("pieces", _refine(session, selector, piece, core), weight, _FIRST_SECONDS)
 
 
 def _refine(
     session: Session,
     selector: Selector,
     chains: list[LocalChain],
-    subjects: Callable[[], list[Linear]],
-) -> Task:
+    core: Sequence[LocalChain],
+) -> Steps:
     """Grow a piece for as long as that narrows something. No program is kept between steps."""
-    signs = [UPPER, LOWER]
+    signs, subjects = [UPPER, LOWER], subjects_in(session, core)
     while chains:
         started = time.monotonic()
         goals = [
@@ -121,7 +110,7 @@ def _refine(
         ]
         signs, scores = _solve(session, chains, goals) if goals else ([], {})
         spent = time.monotonic() - started
-        yield bool(signs)
+        yield Pause(fruitless=not signs, next_seconds=spent)
         chains = grown(session, selector, chains, scores, spent) if signs else []
 
 
@@ -140,9 +129,10 @@ def _solve(
 
 
 def _outdone(session: Session, form: Linear, sign: int) -> bool:
-    """On a large net, plain regions do not match windows and growth bounds on a throughput."""
-    method = session.ledger.method(Goal(form, sign))
-    return _is_throughput(form) and ("growth" in method or method == "window")
+    """On a large net, plain regions do not match the techniques that go beyond linear programs."""
+    offers = session.ledger.least(Goal(form, sign)).offers
+    programs = RowWeights | ImpliedLimit
+    return _is_throughput(form) and not all(isinstance(each.witness, programs) for each in offers)
 
 
 def _is_throughput(form: Linear) -> bool:

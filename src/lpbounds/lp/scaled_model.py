@@ -1,15 +1,14 @@
-"""HiGHS, given a scaled copy of a program. Whatever it returns is only a proposal."""
+"""A scaled copy of a program, loaded into HiGHS. Whatever it returns is only a proposal."""
 
-import threading
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
-import highspy
 import numpy as np
 
 from lpbounds.arrays import Floats, Mask, sums
 from lpbounds.deadline import Deadline
+from lpbounds.lp.driver import Driver, Status, require
 from lpbounds.lp.forms import ONE, Forms
 from lpbounds.lp.program import Program
 
@@ -18,22 +17,22 @@ _SMALLEST_ENTRY = 1e-11
 _PRIMAL_SIMPLEX, _DUAL_SIMPLEX = 4, 1
 # The plainest pricing takes no more steps on these programs, and each step is cheaper.
 _DANTZIG = 0
-
-
-class Status(Enum):
-    OPTIMAL = auto()
-    INFEASIBLE = auto()
-    UNBOUNDED = auto()
-    UNFINISHED = auto()
+# From this size, the basis for one kind of variable is a worse start for another than none.
+_COLD_START_ROWS = 5000
 
 
 @dataclass(frozen=True, eq=False)
 class Proposal:
     """In the units of the program. If it is infeasible, `duals` is a Farkas ray, or zero."""
 
-    outcome: Status
+    status: Status
     duals: Floats
     point: Floats | None
+
+
+class Basis(NamedTuple):
+    shape: tuple[int, int]
+    statuses: Any
 
 
 class Algorithm(Enum):
@@ -43,7 +42,7 @@ class Algorithm(Enum):
     PRESOLVED_INTERIOR = auto()
 
 
-class Highs:
+class ScaledModel:
     """One loaded model. With the simplex method, each solve starts from the basis of the last."""
 
     def __init__(self, program: Program, algorithm: Algorithm = Algorithm.SIMPLEX) -> None:
@@ -62,8 +61,10 @@ class Highs:
         side = -sums(program.row, np.where(program.column == ONE, scaled, 0), program.height)
         self._lower = np.where(program.sense < 0, -np.inf, side)
         self._upper = np.where(program.sense > 0, np.inf, side)
-        self._highs = highspy._Highs()  # Its subclass prints a banner before it can be silenced.
-        self._set(output_flag=False, small_matrix_value=1e-12, parallel="off")
+        self._shape, self._groups_asked = (program.height, len(self._used)), set[str]()
+        self._driver = Driver()
+        self._highs = self._driver.highs
+        self._driver.set(small_matrix_value=1e-12, parallel="off")
         self._load(scaled, variable & (np.abs(scaled) > _SMALLEST_ENTRY))
 
     def minimise(self, objective: Forms, deadline: Deadline) -> Proposal:
@@ -74,10 +75,11 @@ class Highs:
             self._used
         ]
         unit = float(_power_of_two(np.abs(cost).max(keepdims=True))[0])
-        _require(highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit))
-        outcome = self._run(deadline)
-        if outcome is Status.INFEASIBLE:
-            return Proposal(outcome, self._farkas_ray(), None)
+        require(highs.changeColsCost(len(cost), np.arange(len(cost), dtype=np.int32), cost / unit))
+        self._choose_start(objective)
+        status = self._run(deadline)
+        if status is Status.INFEASIBLE:
+            return Proposal(status, self._farkas_ray(), None)
         solution = highs.getSolution()
         duals, point = np.zeros(program.height), None
         if solution.dual_valid:
@@ -86,19 +88,16 @@ class Highs:
             point = np.zeros(program.width)
             point[self._used] = np.array(solution.col_value) * self._column_scale[self._used]
             point[ONE] = 1
-        return Proposal(outcome, duals, point)
+        return Proposal(status, duals, point)
 
-    def start_from(self, other: "Highs") -> None:
+    @property
+    def basis(self) -> Basis:
+        return Basis(self._shape, self._highs.getBasis())
+
+    def start_from(self, basis: Basis) -> None:
         """Take over the basis of a model with the same shape, such as the last point of a sweep."""
-        basis = other._highs.getBasis()
-        if basis.valid and (len(self._used), len(self._lower)) == (
-            len(other._used),
-            len(other._lower),
-        ):
-            self._highs.setBasis(basis)
-
-    def forget_basis(self) -> None:
-        self._highs.clearSolver()
+        if basis.statuses.valid and basis.shape == self._shape:
+            self._highs.setBasis(basis.statuses)
 
     def relax(self, dropped: Mask | None = None, slack: float = 0) -> None:
         """Ignore the `dropped` rows and loosen the rest by `slack`. With no argument, undo both."""
@@ -114,7 +113,7 @@ class Highs:
         self._set_sides(
             *(np.where(np.isinf(side), side, 0.0) for side in (self._lower, self._upper))
         )
-        _require(self._highs.changeColsBounds(count, every, np.zeros(count), np.ones(count)))
+        require(self._highs.changeColsBounds(count, every, np.zeros(count), np.ones(count)))
         endless = among.copy()
         endless[self._used] = False
         while (open_ := np.flatnonzero(among & ~endless)).size:
@@ -126,9 +125,7 @@ class Highs:
             if not found.any():
                 break
             endless |= found
-        _require(
-            self._highs.changeColsBounds(count, every, np.zeros(count), np.full(count, np.inf))
-        )
+        require(self._highs.changeColsBounds(count, every, np.zeros(count), np.full(count, np.inf)))
         self.relax()
         return endless
 
@@ -138,63 +135,43 @@ class Highs:
         renumbered[self._used] = np.arange(len(self._used))
         starts = np.searchsorted(program.row[sent], np.arange(program.height)).astype(np.int32)
         count, entries = len(self._used), int(sent.sum())
-        _require(self._highs.addVars(count, np.zeros(count), np.full(count, np.inf)))
+        require(self._highs.addVars(count, np.zeros(count), np.full(count, np.inf)))
         matrix = (entries, starts, renumbered[program.column[sent]], scaled[sent])
-        _require(self._highs.addRows(program.height, self._lower, self._upper, *matrix))
+        require(self._highs.addRows(program.height, self._lower, self._upper, *matrix))
         assert (self._highs.getNumRow(), self._highs.getNumNz()) == (program.height, entries)
+
+    def _choose_start(self, objective: Forms) -> None:
+        groups = self._program.columns.groups_of(objective.column[objective.column != ONE])
+        new_kind = groups and self._groups_asked and groups.isdisjoint(self._groups_asked)
+        if new_kind and self._program.height > _COLD_START_ROWS:
+            self._highs.clearSolver()
+        self._groups_asked |= groups
 
     def _run(self, deadline: Deadline) -> Status:
         if self._interior:
             presolve = "off" if self._algorithm is Algorithm.INTERIOR else "on"
-            self._set(run_crossover="off", presolve=presolve, ipm_optimality_tolerance=1e-6)
+            self._driver.set(run_crossover="off", presolve=presolve, ipm_optimality_tolerance=1e-6)
             # hipo comes with highspy-extras, which some platforms lack.
-            if self._highs.setOptionValue("solver", "hipo") == highspy.HighsStatus.kOk:
-                self._set(hipo_system="augmented", hipo_ordering="amd")
+            if self._driver.accepts("solver", "hipo"):
+                self._driver.set(hipo_system="augmented", hipo_ordering="amd")
             else:
-                self._set(solver="ipx")
-            return self._attempt(deadline)
+                self._driver.set(solver="ipx")
+            return self._driver.run(deadline)
         # After a change of objective the old basis is still primal feasible.
         warm = self._highs.getBasis().valid
-        self._set(
+        self._driver.set(
             simplex_scale_strategy=0,
             simplex_primal_edge_weight_strategy=_DANTZIG,
             solver="simplex",
             simplex_strategy=_PRIMAL_SIMPLEX if warm else _DUAL_SIMPLEX,
         )
-        outcome = self._attempt(deadline)
-        if outcome in (Status.UNFINISHED, Status.INFEASIBLE) and not deadline.passed:
+        status = self._driver.run(deadline)
+        if status in (Status.UNFINISHED, Status.INFEASIBLE) and not deadline.passed:
             # Presolve and an old basis both go wrong at times on stiff programs.
             self._highs.clearSolver()
-            self._set(presolve="off", simplex_strategy=_DUAL_SIMPLEX)
-            outcome = self._attempt(deadline)
-        return outcome
-
-    def _attempt(self, deadline: Deadline) -> Status:
-        # The limit counts the time of all runs of this object.
-        self._set(time_limit=self._highs.getRunTime() + deadline.remaining)
-        if self._interior:
-            self._stop_when_cancelled(deadline)
-        # Each thread has a pool of its own, whose size the first run fixes. Our workers want none.
-        self._set(threads=int(threading.current_thread().name.startswith("lpbounds")))
-        if (
-            self._highs.run() == highspy.HighsStatus.kError
-            and self._highs.getModelStatus() == highspy.HighsModelStatus.kNotset
-        ):
-            self._set(threads=0)
-            self._highs.run()
-        status, known = self._highs.getModelStatus(), highspy.HighsModelStatus
-        return {
-            known.kOptimal: Status.OPTIMAL,
-            known.kInfeasible: Status.INFEASIBLE,
-            known.kUnbounded: Status.UNBOUNDED,
-        }.get(status, Status.UNFINISHED)
-
-    def _stop_when_cancelled(self, deadline: Deadline) -> None:
-        def poll(kind: int, message: str, progress: Any, answer: Any, context: None) -> None:
-            answer.user_interrupt = deadline.passed
-
-        self._highs.setCallback(poll, None)
-        self._highs.startCallback(highspy.cb.HighsCallbackType.kCallbackIpmInterrupt)
+            self._driver.set(presolve="off", simplex_strategy=_DUAL_SIMPLEX)
+            status = self._driver.run(deadline)
+        return status
 
     def _farkas_ray(self) -> Floats:
         if not self._interior:
@@ -205,16 +182,7 @@ class Highs:
 
     def _set_sides(self, lower: Floats, upper: Floats) -> None:
         every = np.arange(len(lower), dtype=np.int32)
-        _require(self._highs.changeRowsBounds(len(lower), every, lower, upper))
-
-    def _set(self, **options: Any) -> None:
-        for name, value in options.items():
-            _require(self._highs.setOptionValue(name, value))
-
-
-def _require(status: Any) -> None:
-    if status == highspy.HighsStatus.kError:
-        raise RuntimeError("HiGHS refused a model or an option")
+        require(self._highs.changeRowsBounds(len(lower), every, lower, upper))
 
 
 def _power_of_two(sizes: Floats) -> Floats:

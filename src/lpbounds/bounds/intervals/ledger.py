@@ -9,29 +9,23 @@ import time
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from lpbounds.arrays import Floats, Mask, floats, ints, times
-from lpbounds.bounds.floors import STRUCTURE, Floor, round_down, total
-from lpbounds.bounds.ties import Ties
+from lpbounds.bounds.intervals.least import Least, best, total
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer, Ratio, Witness
+from lpbounds.bounds.intervals.ties import Ties
 from lpbounds.net.folding import exact
 from lpbounds.net.measures import Atom, Linear, Measure, Throughput
 from lpbounds.results import Interval
+from lpbounds.rounding import round_down
 from lpbounds.structure.facts import Facts
 
-LOWER, UPPER = 1, -1
 _QUICK_SECONDS = 0.005
-
-Ratio: TypeAlias = tuple[Linear, Linear]
-
-
-class Goal(NamedTuple):
-    """One side of a form or a ratio. Its floor is a proved lower bound on sign * subject."""
-
-    subject: Linear | Ratio
-    sign: int
+# A smaller relative gain is recorded, but does not count as progress.
+_REAL_GAIN = 1e-5
 
 
 class _Tie(NamedTuple):
@@ -46,7 +40,7 @@ class _Tie(NamedTuple):
 class _Entry:
     form: Linear
     span: tuple[float, float]
-    floors: dict[int, Floor]
+    sides: dict[int, Least]
 
 
 class Ledger:
@@ -58,7 +52,7 @@ class Ledger:
         self._atom_ties: dict[Atom, _Tie] = {}
         self._rewriting = Ties(facts)
         self._spans: dict[Atom, tuple[float, float]] = {}
-        self._ratio_floors: dict[Goal, Floor] = {}
+        self._ratio_sides: dict[Goal, Least] = {}
         self._ties = {text: self._tie(measure.linear) for text, measure in measures.items()}
         plain = [self._ties[text] for text, measure in measures.items() if not measure.ratios]
         plain = [tie for tie in plain if tie.entry is not None]
@@ -68,30 +62,29 @@ class Ledger:
         )
         self._with_ratios = [text for text, measure in measures.items() if measure.ratios]
         # Beside the range that the structure allows, a width below this is rounding noise.
-        self._noise = 1e-12 * np.nan_to_num(np.diff(self._sides(), axis=1)[:, 0], posinf=0)
+        self._noise = 1e-12 * np.nan_to_num(
+            np.diff(self._entry_intervals(), axis=1)[:, 0], posinf=0
+        )
         self._changed, self._trusted_until = True, 0.0
         self._open: list[Linear | Ratio] = []
         self._open_atoms: dict[Atom, None] = {}
 
-    def floor(self, goal: Goal) -> float:
+    def least(self, goal: Goal) -> Least:
+        """What is proved of sign * subject."""
         with self._lock:
-            return self._floor(goal).value
-
-    def method(self, goal: Goal) -> str:
-        with self._lock:
-            return self._floor(goal).method
-
-    def structural_floor(self, leader: Atom, sign: int) -> float:
-        span = self._entries[self._numbers[leader]].span
-        return span[0] if sign == LOWER else -span[1]
+            return self._least(goal)
 
     def interval(self, subject: Linear | Ratio) -> tuple[float, float]:
-        return self.floor(Goal(subject, LOWER)), -self.floor(Goal(subject, UPPER))
+        return self.least(Goal(subject, LOWER)).value, -self.least(Goal(subject, UPPER)).value
 
-    def offer(self, goal: Goal, value: float, method: str) -> bool:
-        """Record a proved floor, and say whether it is a real improvement."""
+    def structural_interval(self, leader: Atom) -> tuple[float, float]:
+        return self._entries[self._numbers[leader]].span
+
+    def record(self, offer: Offer) -> bool:
+        """Keep the offer if it is the best of its side, and say whether that is real progress."""
+        goal, value = offer.goal, offer.goal.sign * offer.bound
         with self._lock:
-            before = self._floor(goal).value
+            before = self._least(goal).value
             if not before < value < math.inf:
                 return False
             if isinstance(goal.subject, Linear):
@@ -101,16 +94,18 @@ class Ledger:
                 sign = goal.sign if factor > 0 else -goal.sign
                 inverse = abs(1 / Fraction(factor))
                 scaled = round_down(value, inverse, -goal.sign * offset * inverse)
-                floors = self._entries[entry].floors
-                floors[sign] = max(floors[sign], Floor(scaled, method))
+                sides = self._entries[entry].sides
+                sides[sign] = best(sides[sign], Least(scaled, (offer,)))
             else:
-                self._ratio_floors[goal] = Floor(value, method)
+                self._ratio_sides[goal] = Least(value, (offer,))
             self._changed = True
-            return value - before > 1e-5 * abs(value)
+            return value - before > _REAL_GAIN * abs(value)
 
-    def offer_interval(self, atom: Atom, interval: tuple[float, float], method: str) -> None:
-        self.offer(Goal(Linear.of(atom), LOWER), interval[0], method)
-        self.offer(Goal(Linear.of(atom), UPPER), -interval[1], method)
+    def record_interval(
+        self, atom: Atom, interval: tuple[float, float], method: str, witness: Witness
+    ) -> None:
+        for sign, bound in zip((LOWER, UPPER), interval, strict=True):
+            self.record(Offer(Goal(Linear.of(atom), sign), bound, method, witness))
 
     def open_subjects(self) -> list[Linear | Ratio]:
         """What the measures that are still wider than the gap depend on, throughputs first."""
@@ -143,12 +138,11 @@ class Ledger:
         with self._lock:
             return {
                 next(iter(entry.form.terms)): (
-                    entry.floors[LOWER].value,
-                    -entry.floors[UPPER].value,
+                    entry.sides[LOWER].value,
+                    -entry.sides[UPPER].value,
                 )
                 for entry in self._entries
-                if len(entry.form.terms) == 1
-                and any(f.method != STRUCTURE for f in entry.floors.values())
+                if len(entry.form.terms) == 1 and any(side.offers for side in entry.sides.values())
             }
 
     def intervals(self) -> dict[str, Interval]:
@@ -156,64 +150,66 @@ class Ledger:
             return {text: self.measure_interval(text) for text in self._measures}
 
     def measure_interval(self, text: str) -> Interval:
-        with self._lock:
-            low, high = (self._measure_floor(text, sign) for sign in (LOWER, UPPER))
+        low, high = (self.measure_side(text, sign) for sign in (LOWER, UPPER))
         return Interval(low.value + 0.0, 0.0 - high.value, low.method, high.method)
 
-    def _measure_floor(self, text: str, sign: int) -> Floor:
-        parts = [self._tied_floor(self._ties[text], sign)]
+    def measure_side(self, text: str, sign: int) -> Least:
+        """What is proved of sign * measure, and by which offers."""
+        with self._lock:
+            return self._measure_least(text, sign)
+
+    def _measure_least(self, text: str, sign: int) -> Least:
+        parts = [self._tied_least(self._ties[text], sign)]
         linear = self._measures[text].linear
         if len(linear.terms) == 1 and not linear.constant:
             # A tie must not lose what the structure says of the atom itself.
             ((atom, coefficient),) = linear.terms.items()
             if atom in self._spans and coefficient == 1:
                 own = float(self._spans[atom][sign == UPPER]) * sign
-                parts = [Floor(own, STRUCTURE) if own >= parts[0].value else parts[0]]
-        parts += [self._floor(Goal(ratio, sign)) for ratio in self._measures[text].ratios]
+                parts = [best(Least(own), parts[0])]
+        parts += [self._least(Goal(ratio, sign)) for ratio in self._measures[text].ratios]
         return parts[0] if len(parts) == 1 else total(parts)
 
-    def _floor(self, goal: Goal) -> Floor:
+    def _least(self, goal: Goal) -> Least:
         if isinstance(goal.subject, Linear):
-            return self._tied_floor(self._tie(goal.subject), goal.sign)
+            return self._tied_least(self._tie(goal.subject), goal.sign)
         divided = self._divided(*goal.subject, goal.sign)
-        return max(divided, self._ratio_floors.get(goal, divided), key=lambda floor: floor.value)
+        return best(divided, self._ratio_sides.get(goal, divided))
 
-    def _tied_floor(self, tie: _Tie, sign: int) -> Floor:
+    def _tied_least(self, tie: _Tie, sign: int) -> Least:
         if tie.entry is None:
-            return Floor(round_down(0.0, 1, sign * tie.offset), STRUCTURE)
-        value, method = self._entry_floor(tie.entry, sign if tie.factor > 0 else -sign)
-        return Floor(round_down(value, max(tie.factor, -tie.factor), sign * tie.offset), method)
+            return Least(round_down(0.0, 1, sign * tie.offset))
+        value, offers = self._entry_least(tie.entry, sign if tie.factor > 0 else -sign)
+        return Least(round_down(value, max(tie.factor, -tie.factor), sign * tie.offset), offers)
 
-    def _entry_floor(self, number: int, sign: int) -> Floor:
+    def _entry_least(self, number: int, sign: int) -> Least:
         entry = self._entries[number]
         if len(entry.form.terms) == 1:
-            return entry.floors[sign]
+            return entry.sides[sign]
         parts = [
-            self._tied_floor(_Tie(self._atom_tie(atom).entry, coefficient, 0), sign)
+            self._tied_least(_Tie(self._atom_tie(atom).entry, coefficient, 0), sign)
             for atom, coefficient in entry.form.terms.items()
         ]
-        return max(total(parts), entry.floors[sign], key=lambda floor: floor.value)
+        return best(total(parts), entry.sides[sign])
 
-    def _divided(self, numerator: Linear, denominator: Linear, sign: int) -> Floor:
+    def _divided(self, numerator: Linear, denominator: Linear, sign: int) -> Least:
         above, below = self._tie(numerator), self._tie(denominator)
-        least, most = self._tied_floor(below, LOWER), self._tied_floor(below, UPPER)
+        least, most = self._tied_least(below, LOWER), self._tied_least(below, UPPER)
         if least.value < 0 < most.value:
             return self._divided(numerator.scaled(-1), denominator.scaled(-1), sign)
         if least.value < 0 or most.value == 0:
-            return Floor(-math.inf, STRUCTURE)
+            return Least(-math.inf)
         if above.entry == below.entry is not None and not above.offset and not below.offset:
-            return Floor(
-                round_down(0.0, 1, sign * Fraction(above.factor) / below.factor), STRUCTURE
-            )
-        top = self._tied_floor(above, sign)
-        divisor = Floor(-most.value, most.method) if top.value >= 0 else least
-        method = total([top, divisor]).method
+            return Least(round_down(0.0, 1, sign * Fraction(above.factor) / below.factor))
+        top = self._tied_least(above, sign)
+        divisor = Least(-most.value, most.offers) if top.value >= 0 else least
+        offers = top.offers + divisor.offers
         if math.isinf(divisor.value) or not divisor.value:
-            return Floor(0.0 if top.value >= 0 else -math.inf, method)
-        return Floor(round_down(top.value, 1 / Fraction(divisor.value), 0), method)
+            return Least(0.0 if top.value >= 0 else -math.inf, offers)
+        return Least(round_down(top.value, 1 / Fraction(divisor.value)), offers)
 
     def _find_open(self) -> list[Linear | Ratio]:
-        sides = self._sides()[self._plain_entry] + self._plain_shift[:, None]
+        sides = self._entry_intervals()[self._plain_entry] + self._plain_shift[:, None]
         wide = self._too_wide(sides[:, 0], sides[:, 1], self._noise[self._plain_entry])
         numbers = dict.fromkeys(self._plain_entry[wide].tolist())
         ratios: dict[Ratio, None] = {}
@@ -234,10 +230,10 @@ class Ledger:
         allowed = times(max(self._gap, 1e-9), np.minimum(np.abs(low), np.abs(high))) + noise
         return np.asarray(np.isinf(low) | np.isinf(high) | (high - low > allowed))
 
-    def _sides(self) -> Floats:
+    def _entry_intervals(self) -> Floats:
         count = len(self._entries)
         pairs = [
-            (self._entry_floor(k, LOWER)[0], -self._entry_floor(k, UPPER)[0]) for k in range(count)
+            (self._entry_least(k, LOWER)[0], -self._entry_least(k, UPPER)[0]) for k in range(count)
         ]
         return np.array(pairs).reshape(-1, 2)
 
@@ -269,11 +265,11 @@ class Ledger:
     def _number(self, key: Atom | Linear, form: Linear, span: tuple[float, float]) -> int:
         if key not in self._numbers:
             self._numbers[key] = len(self._entries)
-            floors = {
-                LOWER: Floor(float(span[0]), STRUCTURE),
-                UPPER: Floor(-float(span[1]), STRUCTURE),
+            sides = {
+                LOWER: Least(float(span[0])),
+                UPPER: Least(-float(span[1])),
             }
-            self._entries.append(_Entry(form, span, floors))
+            self._entries.append(_Entry(form, span, sides))
         return self._numbers[key]
 
     def _atom_tie(self, atom: Atom) -> _Tie:

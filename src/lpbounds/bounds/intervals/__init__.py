@@ -1,0 +1,1 @@
+"""The best interval of each measure, and the offers that prove its sides."""

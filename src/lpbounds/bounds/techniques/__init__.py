@@ -1,0 +1,19 @@
+"""The techniques, in the order in which they start. Each module has one, called `TECHNIQUE`."""
+
+from importlib import import_module
+
+from lpbounds.bounds.technique import Technique
+
+_MODULES = (
+    "chain",
+    "product_form",
+    "stability",
+    "operational",
+    "liu",
+    "growth.plain",
+    "growth.tilted",
+    "windows",
+    "regions.refinement",
+)
+
+TECHNIQUES: list[Technique] = [import_module(f"{__name__}.{name}").TECHNIQUE for name in _MODULES]

@@ -1,0 +1,40 @@
+"""Paying for rounding. Every margin in a proof comes from here."""
+
+import math
+from fractions import Fraction
+from typing import Any, TypeVar
+
+# Twice the relative error of one operation on floats.
+EPSILON = 2.0**-52
+
+_Size = TypeVar("_Size", bound=Any)
+
+
+def error_of(size: _Size, roundings: Any) -> _Size:
+    """The most by which so many roundings can change a sum whose terms have this total size."""
+    return size * (roundings * EPSILON)
+
+
+def raised(value: _Size, roundings: Any) -> _Size:
+    """An upper limit of a non-negative number that so many roundings have turned into `value`."""
+    return value * (1 + error_of(1.0, roundings + 1))
+
+
+def lowered(value: _Size, roundings: Any) -> _Size:
+    """A lower limit of such a number."""
+    return value * (1 - error_of(1.0, roundings + 1))
+
+
+def round_down(value: float, factor: int | Fraction = 1, offset: int | Fraction = 0) -> float:
+    """The greatest float that is at most value * factor + offset, for a positive factor."""
+    if math.isinf(value) or (factor == 1 and not offset):
+        return value
+    if factor == 1 and offset.denominator == 1 and abs(offset.numerator) < 2**53:
+        nearest = value + offset.numerator
+        too_high = math.fsum((value, offset.numerator, -nearest)) < 0
+        return math.nextafter(nearest, -math.inf) if too_high else nearest
+    true = Fraction(value) * factor + offset
+    if not -1e300 < true < 1e300:
+        return 1e300 if true > 0 else -math.inf
+    nearest = float(true)
+    return nearest if nearest <= true else math.nextafter(nearest, -math.inf)
