@@ -79,7 +79,8 @@ def test_pipe_inhibitor_weights_are_honoured_with_a_note(tmp_path):
 def test_a_zero_weight_means_no_weight_to_storm_only(tmp_path):
     zero = ("<value>1.0", "<value>0")
     assert indexed(pipe(tmp_path, zero), "start").never_fires
-    storm = [(' type="P/T net"', ""), ("infiniteServer", "unknown"), ("inhibitor", "inhibition")]
+    storm = [(' type="P/T net"', ""), ("infiniteServer", "comment"), ("<token", "<note")]
+    storm.append(("inhibitor", "inhibition"))
     start = indexed(pipe(tmp_path, zero, *storm), "start")
     assert (start.never_fires, start.inhibitors) == (False, {2: 1})
 
@@ -121,11 +122,15 @@ def test_pipe_refusals(tmp_path, old, new, message):
             '<referencePlace id="r" ref="s"/><referencePlace id="s" ref="r"/></net>',
             "circle",
         ),
-        ("</net>", '<inputArc source="p1" target="t2"/></net>', "<inputArc> elements"),
+        (
+            "</net>",
+            '<inputArc source="p1" target="t2"/></net>',
+            "<inputArc> in <net> is not understood",
+        ),
         (SECOND, '<toolspecific tool="X"><rate>2</rate></toolspecific>', r"'t2': .* X \('rate'\)"),
         (SECOND, '<toolspecific tool="X" distributionType="NORMAL"/>', "'distributionType'"),
         (SECOND, '<toolspecific><property key="delay">2</property></toolspecific>', "'delay'"),
-        (SECOND, '<delay><interval closure="open"><cn>1</cn></interval></delay>', "'delay'"),
+        (SECOND, '<delay><interval closure="open"><cn>1</cn></interval></delay>', "<delay>"),
         ('<transition id="t2"', '<transition id="t2" guard="x==1"', "'guard'"),
         (SECOND, ptpn("interval", min=1, max=2), "'t2': the non-exponential .* 'interval'"),
         (SECOND, ptpn("uniform", min=1), "needs the parameter 'max'"),
@@ -138,7 +143,9 @@ def test_a_default_rate_hides_nothing(tmp_path, old, new, message):
 
 def test_harmless_tool_data_is_ignored(tmp_path):
     data = '<toolspecific tool="WoPeD"><time>0</time><timeUnit>1</timeUnit></toolspecific>'
-    assert iso(tmp_path, (SECOND, SECOND + data)) == iso(tmp_path)
+    net = iso(tmp_path, (SECOND, SECOND + data))
+    assert net == iso(tmp_path)
+    assert "What 'WoPeD' stored in <toolspecific> elements is not read." in net.notes
 
 
 def test_ptpn_times_and_random_arcs(tmp_path):

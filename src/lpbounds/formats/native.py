@@ -19,7 +19,7 @@ _TOP_KEYS = ("format", "name", "places", "transitions", *_ANNOTATION_KEYS)
 _TIMED_KEYS = ("rate", "mean", "delay", "servers", "memory")
 _IMMEDIATE_KEYS = ("weight", "priority")
 _ARC_KEYS = {"in": "inputs", "out": "outputs", "inhibit": "inhibitors"}
-_COMMON_KEYS = (*_ARC_KEYS, "immediate", "guard", "outcomes", "independent")
+_COMMON_KEYS = ("immediate", "guard", "outcomes", "independent")
 _TOML_SIGN = re.compile(r"^\[?places\b", re.MULTILINE)
 _DEEP_KEY = re.compile(
     rf"""^[ \t[]*+(?:(?:[\w-]++|"[^"\n]*"|'[^'\n]*')[ \t]*\.[ \t]*){{{MAX_NESTING}}}""",
@@ -56,18 +56,19 @@ def decode_keys(text: str) -> dict[str, Any]:
         return _table(_decode(text, "JSON"), "their text")
 
 
-def add_annotations(builder: FileBuilder, text: str) -> None:
+def add_annotations(builder: FileBuilder, keys: dict[str, Any]) -> None:
     """Add the assumptions, parameters and measures that are stored inside another format."""
-    _annotate(builder, _table(decode_keys(text), "the lpbounds keys", _ANNOTATION_KEYS))
+    _annotate(builder, _table(keys, "the lpbounds keys", _ANNOTATION_KEYS))
 
 
 def place_options(entry: object) -> dict[str, Any]:
     return _table(entry, "it", ("tokens", "capacity"))
 
 
-def transition_options(entry: object) -> dict[str, Any]:
+def transition_options(entry: object, *, with_arcs: bool = True) -> dict[str, Any]:
     """The keys of a transition, as arguments of `FileBuilder.transition`."""
-    options = dict(_table(entry, "it", (*_COMMON_KEYS, *_TIMED_KEYS, *_IMMEDIATE_KEYS)))
+    keys = (*(_ARC_KEYS if with_arcs else ()), *_COMMON_KEYS, *_TIMED_KEYS, *_IMMEDIATE_KEYS)
+    options = dict(_table(entry, "it", keys))
     immediate = options.get("immediate", False)
     if not isinstance(immediate, bool):
         raise InputError("'immediate' must be true or false.")

@@ -91,7 +91,8 @@ def _timings(
 
     with blame(_shown(rates)):
         table = read_source(rates)
-        return read_rate_table(table.text, net), table.notes
+        notes = list(table.notes)
+        return read_rate_table(table.text, net, notes), tuple(notes)
 
 
 def _shown(path: object) -> str:

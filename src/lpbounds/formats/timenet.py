@@ -5,9 +5,10 @@ import re
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from lpbounds.errors import InputError, unknown_name
+from lpbounds.errors import InputError
 from lpbounds.formats import densities
 from lpbounds.formats.building import GraphBuilder, coloured
+from lpbounds.formats.unread import Harmless, refuse_unread, take, take_child, take_option
 from lpbounds.formats.usage import reads_marking
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr, call
@@ -21,6 +22,11 @@ _DENSITIES: densities.Vocabulary = {
     "DET": (1, densities.deterministic),
     "UNIFORM": (2, densities.uniform),
 }
+_IN_NET = Harmless(".*", r"place \w*[tT]ransition arc inhibit definition measure comment graphics")
+# Only discrete-time analysis uses DTSPNpriority.
+_ON_NODE = Harmless("id DTSPNpriority", "label graphics")
+_ON_ARC = Harmless("id fromNode toNode", "handle graphics")
+_ON_TEXT = Harmless("id type name defType", "graphics additionalData")
 _IF = re.compile(r"IF\b", re.IGNORECASE)
 _THEN = re.compile(r":|THEN\b", re.IGNORECASE)
 _ELSE = re.compile(r"ELSE\b\s*:?", re.IGNORECASE)
@@ -28,21 +34,28 @@ _ELSE = re.compile(r"ELSE\b\s*:?", re.IGNORECASE)
 
 def read_timenet(root: Element, title: str) -> Net:
     _check_class(attribute(root, "netclass"))
+    refuse_unread(root, _IN_NET)
     places = root.findall("place")
     transitions = [node for node in root if node.tag.lower().endswith("transition")]
     builder = GraphBuilder(title, [*map(_identity, places)], [*map(_identity, transitions)])
     for definition in root.findall("definition"):
-        builder.definition(required(definition, "name"), attribute(definition, "expression"), _read)
+        name = required(definition, "name")
+        with blame(f"definition {name!r}"):
+            text = take(definition, "expression", blank=True)
+            refuse_unread(definition, _ON_TEXT)
+        builder.definition(name, text, _read)
     for place, name in zip(places, builder.place_names.values(), strict=True):
         with blame(f"place {name!r}"):
-            tokens = _read(attribute(place, "initialMarking", default="0"))
+            tokens = _read(take(place, "initialMarking", default="0"))
+            _finish(place, "node", _ON_NODE)
         builder.place(name, tokens)
     for arc in (*root.findall("arc"), *root.findall("inhibit")):
         _add_arc(builder, arc)
     for transition, (key, name) in zip(transitions, builder.transition_names.items(), strict=True):
         with blame(f"transition {name!r}"):
-            guard = attribute(transition, "enablingFunction")
+            guard = take(transition, "enablingFunction", blank=True)
             options = {**_timing(transition), "guard": _read(guard) if guard else None}
+            _finish(transition, "node", _ON_NODE)
         if options.get("servers") == math.inf and reads_marking(options["mean"]):
             builder.notes.append(
                 f"The delay of {name!r} reads the marking, and is taken as that of each of its "
@@ -66,43 +79,46 @@ def _identity(node: Element) -> tuple[str, str]:
 
 def _add_arc(builder: GraphBuilder, arc: Element) -> None:
     source, target = required(arc, "fromNode"), required(arc, "toNode")
-    inscription = arc.find("inscription")
     names = (
         builder.place_names.get(key) or builder.transition_names.get(key, key)
         for key in (source, target)
     )
     with blame("arc from {!r} to {!r}".format(*names)):
-        text = "1" if inscription is None else attribute(inscription, "text", default="1")
+        text = "1"
+        if (inscription := take_child(arc, "inscription")) is not None:
+            text = take(inscription, "text", default="1")
+            refuse_unread(inscription, _ON_TEXT)
+        _finish(arc, "connector", _ON_ARC)
         builder.arc(source, target, _read(text), inhibitor=arc.tag == "inhibit")
 
 
 def _timing(transition: Element) -> dict[str, Any]:
-    delay = attribute(transition, "delay", default="1")
+    if transition.tag == "immediateTransition":
+        return {
+            "immediate": True,
+            "weight": _read(take(transition, "weight", default="1")),
+            "priority": _read(take(transition, "priority", default="1")),
+        }
+    servers = take_option(transition, "serverType", _SERVERS)
     match transition.tag:
-        case "immediateTransition":
-            return {
-                "immediate": True,
-                "weight": _read(attribute(transition, "weight", default="1")),
-                "priority": _read(attribute(transition, "priority", default="1")),
-            }
         case "exponentialTransition":
-            return {"mean": _read(delay), "servers": _option(transition, "serverType", _SERVERS)}
+            take(transition, "preemptionPolicy", blank=True)  # This time has no memory to keep.
+            return {"mean": _read(take(transition, "delay", default="1")), "servers": servers}
         case "deterministicTransition":
-            description, _ = densities.deterministic(_read(delay))
+            description, _ = densities.deterministic(_read(take(transition, "delay", default="1")))
         case "generalTransition":
-            text = attribute(transition, "delay", default="UNIFORM(0, 1)")
+            text = take(transition, "delay", default="UNIFORM(0, 1)")
             description = densities.read_density(_Parser(text), _DENSITIES, "()")
         case other:
             raise InputError(f"a <{other}> is not supported.")
-    return {"delay": description, "memory": _option(transition, "preemptionPolicy", _MEMORY)}
+    if servers != 1:
+        raise InputError("TimeNET defines infinite servers only for exponential transitions.")
+    return {"delay": description, "memory": take_option(transition, "preemptionPolicy", _MEMORY)}
 
 
-def _option(transition: Element, name: str, meanings: dict[str, Any]) -> Any:
-    """The meaning of an attribute; the first one is the default."""
-    value = attribute(transition, name, default=next(iter(meanings)))
-    if value not in meanings:
-        raise unknown_name(name, value, meanings)
-    return meanings[value]
+def _finish(element: Element, kind: str, harmless: Harmless) -> None:
+    take_option(element, "type", {kind: None})
+    refuse_unread(element, harmless)
 
 
 def _read(text: str) -> Expr:

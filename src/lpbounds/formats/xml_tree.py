@@ -1,4 +1,4 @@
-"""XML without namespaces or entities, for the readers, and XML text for the writers."""
+"""XML without entities or its own namespace, for the readers, and XML text for the writers."""
 
 import re
 from xml.etree import ElementTree
@@ -9,6 +9,7 @@ from lpbounds.formats.source import MAX_NESTING
 
 _DECLARATION = re.compile(r"\s*<\?xml[^>]*>")
 _EXPANDING = re.compile(r"<!(?:ENTITY|ATTLIST)\s")
+_PNML_NAMESPACES = ("{http://www.pnml.org/", "{http://www.informatik.hu-berlin.de/top/pnml/")
 _ILLEGAL = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -24,10 +25,12 @@ def parse_xml(text: str) -> Element:
         root = ElementTree.fromstring(text)
     except ElementTree.ParseError as error:
         raise InputError(f"the file is not valid XML: {error}.") from None
+    # A name from any other namespace keeps it, and so is not mistaken for one of the format.
+    own = (root.tag.rpartition("}")[0] + "}", *_PNML_NAMESPACES)
     level = [root]
     for _ in range(MAX_NESTING):
         for element in level:
-            if element.tag[0] == "{":
+            if element.tag.startswith(own):
                 element.tag = element.tag.rpartition("}")[2]
         level = [child for element in level for child in element]
         if not level:

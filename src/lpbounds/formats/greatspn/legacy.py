@@ -16,9 +16,11 @@ _TEMPLATE = -7134
 _RATE_IN_DEF = -510
 _FIRST_PARAMETER_WEIGHT = 20000
 _EXPONENTIAL, _GENERAL = 0, 127
+_MEASURES = 256
 
 _HEADER = re.compile(r"^\|.*\n\s*(?=f\s)", re.MULTILINE)
 _DEFINITION = re.compile(r"^\|(\d{1,9})\s((?:(?!\n\|).)*)", re.MULTILINE | re.DOTALL)
+_NUMERIC = re.compile(r"[\d.eE+ -]*")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
 
 
@@ -52,7 +54,24 @@ class _Line:
     def extra(self, start: int) -> str:
         """The text after the list of layers that begins at `start`, and two coordinates."""
         rest = self.fields[start:]
-        return " ".join(rest[rest.index("0") + 3 :]) if "0" in rest else ""
+        if rest == ["0"]:
+            return ""
+        end = rest.index("0") + 3 if "0" in rest else len(rest)
+        self.require_numbers(rest[:end])
+        if len(rest) == end - 1:
+            raise self.error("expected two coordinates before a weight")
+        return " ".join(rest[end:])
+
+    def guard(self) -> str:
+        """The condition in brackets that may follow the numbers of a transition."""
+        numbers, _, guard = self.text[len(self.fields[0]) :].partition("[")
+        self.require_numbers(numbers.split()[1:])
+        return guard.removesuffix("]")
+
+    def require_numbers(self, fields: list[str]) -> None:
+        if not _NUMERIC.fullmatch(" ".join(fields)):
+            word = next(field for field in fields if not _NUMERIC.fullmatch(field))
+            raise self.error(f"{word[:40]!r} is not understood where a number belongs")
 
     def error(self, cause: str) -> InputError:
         return InputError(f"line {self._number}: {cause}, in {self.text[:40]!r}.")
@@ -73,6 +92,7 @@ class _Reader:
         counts = self._next()
         self._marks, self._places, self._rates = (self._take(counts.whole(i)) for i in (1, 2, 3))
         self._transition_count = counts.whole(4)
+        self._layer_count = counts.whole(7) if len(counts.fields) > 7 else 0
         self._priorities = [group.whole(3) for group in self._take(counts.whole(5))]
         self._language = Language({line.name for line in self._marks})
         self._refuse_coloured_places()
@@ -80,6 +100,8 @@ class _Reader:
 
     def read(self) -> Net:
         transitions = [self._transition(t) for t in range(1, self._transition_count + 1)]
+        if len(rest := list(self._lines)) > self._layer_count:  # Names of layers may follow.
+            raise rest[0].error("the file goes on after all that it counts")
         builder = GraphBuilder(
             self._source.path.stem,
             [(f"p{p}", line.name) for p, line in enumerate(self._places, 1)],
@@ -104,8 +126,7 @@ class _Reader:
         line = self._next()
         with blame(f"transition {line.name!r}"):
             options = self._timing(line, position)
-            if "[" in line.text[len(line.fields[0]) :]:
-                guard = line.text[len(line.fields[0]) :].partition("[")[2].removesuffix("]")
+            if guard := line.guard():
                 options["guard"] = self._language.guard(guard)
             options["inputs"] = self._arcs(line.whole(4))
             options["outputs"] = self._arcs(self._count())
@@ -114,6 +135,8 @@ class _Reader:
 
     def _timing(self, line: _Line, position: int) -> dict[str, Any]:
         servers, group = line.whole(2, least=-math.inf), line.whole(3)
+        if group != _EXPONENTIAL and servers not in (0, 1):
+            raise line.error(f"only an exponential transition can have {servers} as its servers")
         formula = self._formula(line, position)
         if group == _GENERAL and formula:
             return self._language.general(formula)
@@ -182,7 +205,13 @@ class _Reader:
             text = read_source(path).text
         if "(@c" in text:
             raise coloured(f"{path.name} defines colour classes")
-        return {int(number): formula.strip() for number, formula in _DEFINITION.findall(text)[::-1]}
+        formulas: dict[int, str] = {}
+        for number, formula in _DEFINITION.findall(text):
+            first = formulas.setdefault(int(number), formula.strip())
+            # The measures have that number too, and come after the formulas.
+            if first != formula.strip() and int(number) != _MEASURES:
+                raise InputError(f"{path.name} has two different formulas under |{number}.")
+        return formulas
 
     def _count(self) -> int:
         line = self._next()

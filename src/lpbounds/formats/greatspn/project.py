@@ -8,7 +8,8 @@ from xml.etree.ElementTree import Element
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.formats.building import GraphBuilder, choose_page, coloured
 from lpbounds.formats.greatspn.expressions import Language
-from lpbounds.formats.native import add_annotations
+from lpbounds.formats.native import add_annotations, decode_keys
+from lpbounds.formats.unread import Harmless, refuse_unread, take
 from lpbounds.formats.usage import used_parameters
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr, Name, Tokens
@@ -20,6 +21,20 @@ TRUE_NAME = "lpbounds-name"
 ANNOTATIONS = "lpbounds-keys"
 
 _ARC_KINDS = ("INPUT", "OUTPUT", "INHIBITOR")
+_PARAMETER_TYPES = ("INTEGER", "REAL", "MSET")
+# Captions and geometry. Colour declarations matter only through places, which are checked.
+_DRAWING = r"""name lpbounds-name x y [\w-]+-[xyk] width height rotation magnets (head|tail)-magnet
+    broken text-size alt-name-fn shown-as superposition-tags partition"""
+_ON_PAGE = Harmless(".*", "nodes edges")
+_SECTIONS = {
+    "nodes": Harmless(elements="place transition constant template text-box color-class color-var"),
+    "edges": Harmless(elements="arc"),
+}
+_ON_PLACE = Harmless(_DRAWING)
+_ON_PARAMETER = Harmless(f"{_DRAWING} last-binding domain")
+_ON_ARC = Harmless(f"{_DRAWING} head tail", "point")
+# GreatSPN skips those of the last four that belong to another type of transition.
+_ON_TRANSITION = Harmless(f"{_DRAWING} delay nservers weight priority")
 
 
 def read_project(root: Element, wanted: str | None) -> Net:
@@ -32,25 +47,37 @@ def read_project(root: Element, wanted: str | None) -> Net:
 
 
 def _read_page(title: str, page: Element) -> Net:
-    places, transitions = page.findall("nodes/place"), page.findall("nodes/transition")
-    parameters = [*page.findall("nodes/constant"), *page.findall("nodes/template")]
+    nodes, edges = (_section(page, tag) for tag in _SECTIONS)
+    refuse_unread(page, _ON_PAGE)
+    places, transitions = nodes.findall("place"), nodes.findall("transition")
+    parameters = [*nodes.findall("constant"), *nodes.findall("template")]
     builder = GraphBuilder(title, [*map(_identity, places)], [*map(_identity, transitions)])
-    language = _language(places, parameters)
+    definitions = {node: _definition(node) for node in parameters}
+    integers = {_identity(node)[0] for node, (whole, _) in definitions.items() if whole}
+    language = Language(integers, _renamed(places, parameters))
     for place in places:
         _add_place(builder, place, language)
-    for parameter in parameters:
-        read = language.whole if _is_integer(parameter) else language.real
-        builder.definition(_identity(parameter)[1], attribute(parameter, "value"), read)
-    for arc in page.findall("edges/arc"):
+    for node, (whole, text) in definitions.items():
+        builder.definition(_identity(node)[1], text, language.whole if whole else language.real)
+    for arc in edges:
         _add_arc(builder, arc, language)
     for transition in transitions:
         key, name = _identity(transition)
         with blame(f"transition {name!r}"):
-            guard = language.guard(attribute(transition, "guard"))
+            guard = language.guard(take(transition, "guard", blank=True))
             timing = _timing(transition, language)
+            refuse_unread(transition, _ON_TRANSITION)
         builder.node(key, {**timing, "guard": guard})
-    add_annotations(builder, attribute(page, ANNOTATIONS, default="{}"))
+    add_annotations(builder, decode_keys(attribute(page, ANNOTATIONS, default="{}")))
     return builder.build()
+
+
+def _section(page: Element, tag: str) -> Element:
+    section, *others = page.findall(tag) or [Element(tag)]
+    if others:
+        raise InputError(f"the net has more than one <{tag}>.")
+    refuse_unread(section, _SECTIONS[tag])
+    return section
 
 
 def _identity(node: Element) -> tuple[str, str]:
@@ -58,28 +85,38 @@ def _identity(node: Element) -> tuple[str, str]:
     return key, node.get(TRUE_NAME) or key
 
 
-def _is_integer(parameter: Element) -> bool:
-    return attribute(parameter, "consttype", "type").upper() == "INTEGER"
+def _definition(parameter: Element) -> tuple[bool, str]:
+    """Whether the parameter is an integer, and the text of its value."""
+    with blame(f"parameter {_identity(parameter)[1]!r}"):
+        kind = take(parameter, "consttype", "type", default="REAL").upper()
+        if kind not in _PARAMETER_TYPES:
+            raise unknown_name("type", kind, _PARAMETER_TYPES)
+        text = take(parameter, "value", blank=True)
+        refuse_unread(parameter, _ON_PARAMETER)
+    return kind == "INTEGER", text
 
 
-def _language(places: list[Element], parameters: list[Element]) -> Language:
-    renamed: dict[Expr, Expr] = {
+def _renamed(places: list[Element], parameters: list[Element]) -> dict[Expr, Expr]:
+    return {
         leaf(key): leaf(name)
         for leaf, nodes in ((Tokens, places), (Name, parameters))
         for key, name in map(_identity, nodes)
         if key != name
     }
-    return Language({_identity(node)[0] for node in parameters if _is_integer(node)}, renamed)
 
 
 def _add_place(builder: GraphBuilder, place: Element, language: Language) -> None:
     name = builder.place_names[_identity(place)[0]]
-    if domain := attribute(place, "domain"):
+    if domain := take(place, "domain", blank=True):
         raise coloured(f"place {name!r} has the colour domain {domain!r}")
     if attribute(place, "type").upper() == "CONTINUOUS":
         raise InputError(f"place {name!r} is continuous, and fluid places are not supported.")
     with blame(f"place {name!r}"):
-        tokens = language.whole(attribute(place, "marking", default="0"))
+        if (kind := take(place, "type", default="DISCRETE")).upper() != "DISCRETE":
+            raise unknown_name("type", kind, ["DISCRETE"])
+        # An empty marking is GreatSPN's own way to say that there are no tokens.
+        tokens = language.whole(take(place, "marking", default="0", blank=True))
+        refuse_unread(place, _ON_PLACE)
     builder.place(name, tokens)
 
 
@@ -87,8 +124,9 @@ def _add_arc(builder: GraphBuilder, arc: Element, language: Language) -> None:
     source, target = required(arc, "tail"), required(arc, "head")
     with blame(f"arc from {source!r} to {target!r}"):
         # The second spellings are those of versions before 110 and 120.
-        kind = attribute(arc, "kind", "type").upper()
-        weight = language.whole(attribute(arc, "mult", "multiplicity", default="1"))
+        kind = take(arc, "kind", "type").upper()
+        weight = language.whole(take(arc, "mult", "multiplicity", default="1"))
+        refuse_unread(arc, _ON_ARC)
         if kind not in _ARC_KINDS:
             raise unknown_name("kind of arc", kind, _ARC_KINDS)
         builder.arc(source, target, weight, inhibitor=kind == "INHIBITOR")
@@ -97,21 +135,21 @@ def _add_arc(builder: GraphBuilder, arc: Element, language: Language) -> None:
 
 
 def _timing(transition: Element, language: Language) -> dict[str, Any]:
-    match required(transition, "type").upper():
+    match take(transition, "type").upper():
         case "EXP":
-            servers = attribute(transition, "nservers", default="Infinite")
+            servers = take(transition, "nservers", default="Infinite")
             return language.exponential(
-                attribute(transition, "delay", default="1"),
+                take(transition, "delay", default="1"),
                 math.inf if servers.lower() == "infinite" else language.whole(servers),
             )
         case "IMM":
             return {
                 "immediate": True,
-                "weight": language.real(attribute(transition, "weight", default="1")),
-                "priority": language.whole(attribute(transition, "priority", default="1")),
+                "weight": language.real(take(transition, "weight", default="1")),
+                "priority": language.whole(take(transition, "priority", default="1")),
             }
         case "GEN":
-            return language.general(attribute(transition, "delay", default="I[1]"))
+            return language.general(take(transition, "delay", default="I[1]"))
         case "CONT":
             raise InputError("it is continuous, and fluid transitions are not supported.")
         case other:

@@ -1,104 +1,115 @@
 """The ways in which tools add timing to PNML. Timing that is not understood is refused."""
 
 import math
-import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from lpbounds.errors import InputError, unknown_name
+from lpbounds.errors import InputError, listing, unknown_name
 from lpbounds.formats import densities
-from lpbounds.formats.building import coloured
-from lpbounds.formats.native import transition_options
-from lpbounds.formats.pnml.labels import TOOL, ValueReader, label, native_keys, tool_data
+from lpbounds.formats.pnml.labels import ValueReader, label_text, take_label
+from lpbounds.formats.pnml.tool_data import take_dice_settings, take_from_tool
+from lpbounds.formats.unread import agreed, refuse_unread, remove_child, take, take_child
 from lpbounds.formats.xml_tree import attribute
 from lpbounds.net.expression import Expr, Name, call
 from lpbounds.net.indexing import MAX_BRANCHES
 
 _PTPN_PARAMETERS = {"exponential": ("lambda",), "constant": ("k",), "uniform": ("min", "max")}
-_TIMING_WORD = re.compile(
-    r"(firing|service)?[-_]?(rate|delay|timed?|timing|duration|interval|lambda|stochastic|"
-    r"distribution|immediate|priority|guard|condition|eft|lft)[-_]?(type|function|value)?",
-    re.IGNORECASE,
-)
+_DICE_IMMEDIATE = ("tkind/immediate", "tkind/immediatepriority")
+_DICE_SERVERS = {"tserv/infinite": math.inf, "tserv/one": 1, "tserv/oneserver": 1}
+_DICE_SETTINGS = ("tkind/exponential", *_DICE_IMMEDIATE, *_DICE_SERVERS)
 
 
 class Dialects:
-    """Reads the timing of each transition of one net, as arguments of the builder."""
+    """Takes the timing out of each transition of one net, as arguments of the builder."""
 
-    def __init__(self, net: Element, transitions: Sequence[Element], values: ValueReader) -> None:
+    def __init__(
+        self, net: Element, objects: Mapping[str, Sequence[Element]], values: ValueReader
+    ) -> None:
         self.notes: list[str] = []
         self._values = values
-        self._parameters = {
-            key: attribute(definition, "name", "id")
-            for definition in net.findall("definition")
-            for key in (attribute(definition, "name"), attribute(definition, "id"))
-        }
+        self._parameters: dict[str, set[str]] = defaultdict(set)
+        for definition in objects["definition"]:
+            for key in (attribute(definition, "name"), attribute(definition, "id")):
+                self._parameters[key].add(attribute(definition, "name", "id"))
         # In both of these dialects, a transition that says nothing is immediate.
-        self._is_pipe = any(label(t, "timed") or t.findtext("rate/value") for t in transitions)
-        self._is_dice = any("tkind/" in key for t in transitions for key in dice_values(t))
-        self._is_storm = "type" not in net.attrib and net.find(".//infiniteServer") is None
+        self.is_pipe = any(
+            t.find("timed") is not None or any(r.findtext("value") for r in t.findall("rate"))
+            for t in objects["transition"]
+        )
+        self._is_dice = any("tkind/" in v.get("grammar", "").lower() for v in net.iter("value"))
+        self.is_storm = not (
+            "type" in net.attrib or objects["token"] or net.find(".//infiniteServer") is not None
+        )
 
     def timing(self, transition: Element, name: str) -> dict[str, Any]:
-        if tool_data(transition, TOOL):
-            return transition_options(native_keys(transition))
-        if self._is_pipe:
+        _take_true_guards(transition)
+        if self.is_pipe:
             return self._pipe(transition, name)
         if self._is_dice:
-            return self._dice(dice_values(transition))
-        for data in tool_data(transition, "PTPN"):
-            if (function := data.find("time_function")) is not None:
-                return self._ptpn(function)
-        _refuse_hidden_timing(transition)
-        return {}
+            return self._dice(take_dice_settings(transition, _DICE_SETTINGS))
+        function = take_from_tool(transition, "PTPN", "time_function")
+        return {} if function is None else self._ptpn(function)
 
     def parameter(self, node: Element, role: str) -> Name | None:
         """The PIPE parameter that takes the place of the node's rate or marking."""
+        key = ""
         for data in node.findall("toolspecific"):
-            if key := attribute(data, f"{role}Definition"):
-                if key not in self._parameters:
-                    raise unknown_name(f"{role} parameter", key, filter(None, self._parameters))
-                return Name(self._parameters[key])
-        return None
+            key = agreed(f"{role} parameter", key, take(data, f"{role}Definition"))
+        if not key:
+            return None
+        if key not in self._parameters:
+            raise unknown_name(f"{role} parameter", key, filter(None, self._parameters))
+        if len(names := sorted(self._parameters[key])) > 1:
+            raise InputError(f"its {role} parameter {key!r} may be any of {listing(names)}.")
+        return Name(names[0])
 
     def _pipe(self, transition: Element, name: str) -> dict[str, Any]:
-        text = label(transition, "rate")
-        rate = self.parameter(transition, "rate") or (
-            self._values.expression(text) if text else None
-        )
+        rate: Expr | None = self.parameter(transition, "rate")
+        if (label := take_child(transition, "rate")) is not None:
+            text = label_text(label, blank=rate is not None)
+            rate = rate or self._values.expression(text)
+        priority = take_label(transition, "priority")  # It means nothing on a timed transition.
+        infinite = _flag(transition, "infiniteServer")
         if _flag(transition, "timed"):
-            return {"rate": rate, "servers": math.inf if _flag(transition, "infiniteServer") else 1}
-        if rate == 0 and self._is_storm:
+            return {"rate": rate, "servers": math.inf if infinite else 1}
+        if rate == 0 and self.is_storm:
             self.notes.append(f"Transition {name!r} has no weight (0, to Storm), and is given 1.")
             rate = 1
-        priority = self._values.amount(label(transition, "priority"), default=0)
-        return {"immediate": True, "weight": 1 if rate is None else rate, "priority": priority}
+        if infinite:
+            self.notes.append(f"Transition {name!r} is immediate, so its servers are ignored.")
+        weight = 1 if rate is None else rate
+        return {"immediate": True, "weight": weight, "priority": self._values.amount(priority, 0)}
 
     def _dice(self, settings: Mapping[str, str]) -> dict[str, Any]:
-        def value(key: str) -> Expr:
-            return self._values.expression(settings.get(f"tkind/{key}") or "1")
-
-        known = ("exponential", "immediate", "immediatepriority", "infinite", "one", "oneserver")
-        for key in settings:
-            if key.partition("/")[2] not in known:
-                raise InputError(f"DICE's timing {key!r} is not supported; exponential times are.")
-        if "tkind/exponential" in settings:
-            servers = math.inf if "tserv/infinite" in settings else 1
-            return {"rate": value("exponential"), "servers": servers}
+        servers = {count for key, count in _DICE_SERVERS.items() if key in settings}
+        timed = "tkind/exponential" in settings
+        if len(servers) > 1 or (timed and any(key in settings for key in _DICE_IMMEDIATE)):
+            raise InputError(f"DICE's settings {listing(settings)} contradict each other.")
+        read = self._values.expression
+        if timed:
+            return {"rate": read(settings["tkind/exponential"]), "servers": max(servers, default=1)}
         return {
             "immediate": True,
-            "weight": value("immediate"),
-            "priority": value("immediatepriority"),
+            "weight": read(settings.get("tkind/immediate") or "1"),  # It may only name the kind.
+            "priority": read(settings.get("tkind/immediatepriority", "1")),
         }
 
     def _ptpn(self, function: Element) -> dict[str, Any]:
-        kind = attribute(function, "type")
+        kind = take(function, "type")
         if kind not in _PTPN_PARAMETERS:
             raise densities.unknown_timing(kind, _PTPN_PARAMETERS)
-        given = {attribute(entry, "name"): label(entry, "text") for entry in function}
+        given: dict[str, str] = {}
+        for entry in function.findall("param"):
+            remove_child(function, entry)
+            if (key := take(entry, "name")) not in _PTPN_PARAMETERS[kind]:
+                raise unknown_name(f"parameter of its {kind} time", key, _PTPN_PARAMETERS[kind])
+            given[key] = agreed(f"parameter {key!r}", given.get(key), label_text(entry))
+        refuse_unread(function)
         for key in _PTPN_PARAMETERS[kind]:
-            if not given.get(key):
+            if key not in given:
                 raise InputError(f"its {kind} time needs the parameter {key!r}.")
         values = [self._values.expression(given[key]) for key in _PTPN_PARAMETERS[kind]]
         self.notes.append(
@@ -113,25 +124,13 @@ class Dialects:
         return {"delay": density(*values)[0]}
 
 
-def dice_values(owner: Element) -> dict[str, str]:
-    """DICE's settings, by the last two parts of their address, such as "tkind/exponential"."""
-    settings = {}
-    for data in owner.findall("toolspecific"):
-        for entry in data.findall("value"):
-            address = attribute(entry, "grammar").lower()
-            if "pnconstants" in address:
-                if "color" in address:
-                    raise coloured(f"{owner.tag} {attribute(owner, 'id')!r} has a colour")
-                settings["/".join(address.split("/")[-2:])] = (entry.text or "").strip()
-    return settings
-
-
 def ptpn_chance(arc: Element) -> tuple[str, str] | None:
     """The draw to which a PTPN output arc belongs, and its probability in it."""
-    for data in tool_data(arc, "PTPN"):
-        if (draw := data.find("distribution")) is not None:
-            return attribute(draw, "id"), label(draw, "probability")
-    return None
+    if (draw := take_from_tool(arc, "PTPN", "distribution")) is None:
+        return None
+    chance = take(draw, "id"), take_label(draw, "probability")
+    refuse_unread(draw)
+    return chance
 
 
 def joint_outcomes(
@@ -150,31 +149,22 @@ def joint_outcomes(
 
 
 def _flag(transition: Element, tag: str) -> bool:
-    text = label(transition, tag).lower()
+    text = take_label(transition, tag).lower()
     if text not in ("true", "1", "false", "0", ""):
         raise InputError(f"<{tag}> must be true or false, not {text[:20]!r}.")
     return text in ("true", "1")
 
 
-def _refuse_hidden_timing(transition: Element) -> None:
-    """Refuse what looks like another tool's timing or guard, which a default rate would hide."""
-    for part in (transition, *transition):
-        if part.tag in ("name", "graphics"):
-            continue
-        for element in [part] if part is transition else part.iter():
-            content = "".join(element.itertext()).strip() or "".join(element.attrib.values())
-            settings = [*element.attrib.items(), (element.tag, content)]
-            settings.append((attribute(element, "key", "name"), (element.text or "").strip()))
-            for word, value in settings:
-                if _TIMING_WORD.fullmatch(word) and not _is_default(word, value):
-                    tool = attribute(part, "tool", default="another tool")
-                    raise InputError(
-                        f"it has timing or a guard from {tool} ({word!r}) that cannot be read. "
-                        "Remove that from the file, and give rates with --rates."
-                    )
-
-
-def _is_default(word: str, value: str) -> bool:
-    if word.lower() in ("guard", "condition"):
-        return value.lower() in ("", "true")
-    return value.lower() == "false" or not value.strip("0.")
+def _take_true_guards(transition: Element) -> None:
+    """Editors of richer nets write guards that always hold. Any other is left, to be refused."""
+    for tag in ("guard", "condition"):
+        if transition.get(tag, "absent").strip().lower() in ("", "true"):
+            del transition.attrib[tag]
+        for guard in transition.findall(tag):
+            parts = [part for part in guard if part.tag != "graphics"]
+            plain = not guard.attrib and all(
+                part.tag in ("text", "value", "expression") and not (len(part) or part.attrib)
+                for part in parts
+            )
+            if plain and "".join(guard.itertext()).strip().lower() in ("", "true"):
+                remove_child(transition, guard)

@@ -2,24 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError, listing
 from lpbounds.formats.building import coloured
-from lpbounds.formats.native import decode_keys
+from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take_child, take_text
 from lpbounds.net.expression import Expr, Tokens
 from lpbounds.net.parser import Parser
 
-TOOL = "lpbounds"
+IN_LABEL = Harmless(elements="graphics toolspecific")
 
 _TOKENS = re.compile(r"#\s*\(")
 _OUTER_COMMA = re.compile(r",(?![^(),]*\))")
 
 
-def label(owner: Element, tag: str) -> str:
-    """The text of a label, or '' if it is absent."""
-    element = owner.find(tag)
+def name_of(owner: Element) -> str:
+    """The text of its <name>, in whatever shape, or '' if it has none."""
+    element = owner.find("name")
     if element is None:
         return ""
     for inner in element.iter():
@@ -28,19 +27,25 @@ def label(owner: Element, tag: str) -> str:
     return (element.get("value") or element.text or "").strip()
 
 
-def tool_data(owner: Element, tool: str) -> list[Element]:
-    """What one tool has stored in the element."""
-    return [data for data in owner.findall("toolspecific") if data.get("tool") == tool]
+def take_label(owner: Element, tag: str) -> str:
+    """Remove a label and return its text, which is '' only if the label is absent."""
+    label = take_child(owner, tag)
+    return "" if label is None else label_text(label)
 
 
-def native_text(owner: Element) -> str:
-    """The keys of the native format that our own writer has stored, as JSON."""
-    return next((data.findtext("keys", "") for data in tool_data(owner, TOOL)), "")
-
-
-def native_keys(owner: Element) -> dict[str, Any]:
-    text = native_text(owner)
-    return decode_keys(text) if text else {}
+def label_text(label: Element, *, blank: bool = False) -> str:
+    """With `blank`, an empty <value> is allowed, as PIPE 5 writes it for no tokens."""
+    text = label.attrib.pop("value", "").strip()
+    if label.text and not label.text.isspace():
+        text, label.text = agreed(f"<{label.tag}>", text, label.text.strip()), None
+    blank = blank and label.find("value") is not None
+    for tag in ("text", "value"):
+        if (inner := take_child(label, tag)) is not None:
+            text = agreed(f"<{label.tag}>", text, take_text(inner)) if text else take_text(inner)
+    refuse_unread(label, IN_LABEL)
+    if not (text or blank):
+        raise InputError(f"its <{label.tag}> is empty. Give a value, or remove it.")
+    return text
 
 
 class ValueReader:
@@ -63,7 +68,7 @@ class ValueReader:
             return self.expression(text)
         if len(parts) % 2 or parts[0].lstrip("-").isdigit():
             raise InputError(f"{text[:40]!r} is neither a number nor a list of colours and counts.")
-        counts = [self.expression(count or "0") for count in parts[1::2]]
+        counts = [self.expression(count) for count in parts[1::2]]
         used = [(colour, n) for colour, n in zip(parts[::2], counts, strict=True) if n != 0]
         self._colours.update((colour, None) for colour, _ in used)
         if len(self._colours) > 1 or len(used) > 1:

@@ -1,4 +1,4 @@
-"""Reading the structure of a PNML net: pages, references, places and arcs."""
+"""Reading the places, transitions and arcs of a PNML net."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -6,11 +6,16 @@ from dataclasses import replace
 from typing import Any, TypeVar
 from xml.etree.ElementTree import Element
 
-from lpbounds.errors import InputError
-from lpbounds.formats.building import GraphBuilder, choose_page, coloured
-from lpbounds.formats.native import add_annotations, place_options
-from lpbounds.formats.pnml.dialects import Dialects, dice_values, joint_outcomes, ptpn_chance
-from lpbounds.formats.pnml.labels import ValueReader, label, native_keys, native_text
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats.building import GraphBuilder, choose_page
+from lpbounds.formats.native import add_annotations, place_options, transition_options
+from lpbounds.formats.pnml import snakes
+from lpbounds.formats.pnml.dialects import Dialects, joint_outcomes, ptpn_chance
+from lpbounds.formats.pnml.labels import ValueReader, label_text, name_of, take_label
+from lpbounds.formats.pnml.pages import REFERENCES, objects_of, originals
+from lpbounds.formats.pnml.pipe_arcs import PipeArcs
+from lpbounds.formats.pnml.tool_data import UnreadToolData, take_dice_settings, take_native_keys
+from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take, take_child
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr
 from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame, to_expression
@@ -20,40 +25,46 @@ DRAWING_ONLY = "drawing_only"
 
 _Node = TypeVar("_Node", Place, Transition)
 
-_ORDINARY_ARCS = ("", "normal", "regular", "default")
+_ORDINARY_ARCS = ("normal", "regular", "default")
 _INHIBITOR_ARCS = ("inhibitor", "inhibition", "inhibit")
-_COLOURED_TYPES = ("symmetricnet", "highlevel", "hlpn", "hlcore")
+_DICE_ARCS = ("akind/normal", "akind/inhibitor")
+# Names, drawing and remarks. PIPE's tags only follow a token, and a final marking is a goal.
+_ON_OBJECT = Harmless(
+    r"""id name label displayName source target ref x y angle (position|\w+Offset)[XY]
+    \{http://www.w3.org/XML/1998/namespace\}\w+""",
+    """name graphics toolspecific orientation arcpath tagged label description comment
+    documentation final[mM]arking""",
+)
+_ON_DEFINITION = Harmless("id name defType type position[XY]", "graphics")
 
 
 def read_pnml(root: Element, wanted: str | None, stem: str) -> Net:
     nets = [root] if root.tag == "net" else root.findall("net")
     by_id = [net for net in nets if wanted is not None and net.get("id") == wanted]
-    titles = [
-        (label(net, "name") or attribute(net, "id", default=stem), net) for net in by_id or nets
-    ]
+    titles = [(name_of(net) or attribute(net, "id", default=stem), net) for net in by_id or nets]
     title, net = choose_page(titles, None if by_id else wanted)
     return _Reader(title, net).read()
 
 
 class _Reader:
     def __init__(self, title: str, net: Element) -> None:
-        self._net = net
-        self._objects = _objects(net)
-        _refuse_colours(net, self._objects)
-        self._ignored = {
-            required(node, "id")
-            for node in (*self._objects["place"], *self._objects["transition"])
-            if DRAWING_ONLY in native_text(node) and native_keys(node).get(DRAWING_ONLY)
-        }
+        self._objects = objects_of(net)
+        self._tool_data = UnreadToolData(net)
+        self._annotations = take_native_keys(net) or {}
+        self._pages = [net, *self._objects["page"]]
+        self._keys: dict[Element, dict[str, Any] | None] = {}
+        self._ignored: set[str] = set()
         self._places, self._transitions = self._nodes("place"), self._nodes("transition")
         # PIPE and Storm, which write <value>, go by ids; with the standard's <text>, labels count.
         self._by_id = any(_is_pipe_labelled(node) for node in (*self._places, *self._transitions))
         self._builder = GraphBuilder(
             title, self._named(self._places), self._named(self._transitions)
         )
-        self._originals = _originals(self._objects)
+        self._originals = originals(self._objects)
         self._values = ValueReader(self._builder.place_names)
-        self._dialects = Dialects(net, self._transitions, self._values)
+        self._dialects = Dialects(net, self._objects, self._values)
+        self._pipe_arcs = PipeArcs(self._builder.notes)
+        self._snakes = snakes.Annotations()
         self._draws: dict[str, dict[str, list[tuple[Expr, str, Expr]]]] = defaultdict(dict)
 
     def read(self) -> Net:
@@ -61,28 +72,41 @@ class _Reader:
         for place, name in zip(self._places, builder.place_names.values(), strict=True):
             with blame(f"place {name!r}"):
                 options = self._place_options(place, name)
+                self._finish(place)
             builder.place(name, **options)
         for definition in self._objects["definition"]:
-            name, text = attribute(definition, "name", "id"), attribute(definition, "expression")
+            name = attribute(definition, "name", "id")
+            with blame(f"parameter {name!r}"):
+                text = take(definition, "expression", blank=True)
+                refuse_unread(definition, _ON_DEFINITION)
             builder.definition(name, text, self._values.expression)
         for arc in self._objects["arc"]:
             source, target = required(arc, "source"), required(arc, "target")
             if self._ignored.isdisjoint((source, target)):
                 with blame(f"arc from {source!r} to {target!r}"):
                     self._add_arc(arc, *(self._originals.get(end, end) for end in (source, target)))
+                    self._finish(arc)
         for node, (key, name) in zip(
             self._transitions, builder.transition_names.items(), strict=True
         ):
             with blame(f"transition {name!r}"):
-                options = self._dialects.timing(node, name)
-                if key in self._draws:
-                    draws = list(self._draws[key].values())
-                    outcomes = joint_outcomes(builder.arcs(key, "outputs"), draws)
-                    options |= {"outputs": {}, "outcomes": outcomes}
+                options = self._transition_options(node, key, name)
+                self._finish(node)
             builder.node(key, options)
-        builder.notes += self._dialects.notes
-        add_annotations(builder, native_text(self._net) or "{}")
+        for reference in (node for tag in REFERENCES for node in self._objects[tag]):
+            with blame(f"reference {required(reference, 'id')!r}"):
+                self._finish(reference)
+        for data in (data for page in self._pages for data in page.findall("toolspecific")):
+            self._tool_data.check(data)
+        builder.notes += [*self._dialects.notes, *self._tool_data.notes()]
+        add_annotations(builder, self._annotations)
         return self._with_aliases(builder.build())
+
+    def _finish(self, element: Element) -> None:
+        """Refuse whatever has not been taken out of a node or an arc."""
+        for data in element.findall("toolspecific"):
+            self._tool_data.check(data)
+        refuse_unread(element, _ON_OBJECT)
 
     def _named(self, nodes: list[Element]) -> list[tuple[str, str]]:
         return [(key, key if self._by_id else text) for key, text in map(_identity, nodes)]
@@ -102,51 +126,112 @@ class _Reader:
         return FrozenMap(aliased)
 
     def _nodes(self, tag: str) -> list[Element]:
-        return [node for node in self._objects[tag] if required(node, "id") not in self._ignored]
+        nodes = []
+        for node in self._objects[tag]:
+            key = required(node, "id")
+            try:
+                keys = self._keys[node] = take_native_keys(node)
+            except InputError as error:
+                raise InputError(f"{tag} {key!r}: {error}") from None
+            if keys == {DRAWING_ONLY: True}:
+                self._ignored.add(key)
+            else:
+                nodes.append(node)
+        return nodes
 
     def _place_options(self, place: Element, name: str) -> dict[str, Any]:
-        dice_values(place)  # It refuses colours.
-        marking = label(place, "initialMarking") or attribute(place, "initialMarking")
-        tokens = self._values.amount(marking, default=0)
+        take_dice_settings(place, known=())  # It names colours as such.
+        snakes.take_place_type(place)
+        tokens = self._values.amount(_take_marking(place), default=0)
         options = {"tokens": self._dialects.parameter(place, "marking") or tokens}
-        limit = label(place, "capacity")
+        limit = take_label(place, "capacity")
         if limit != "-1" and (capacity := self._values.amount(limit, default=0)) != 0:
             options["capacity"] = self._values.capacities[name] = capacity
-        return options | place_options(native_keys(place))
+        return options | place_options(self._keys[place] or {})
+
+    def _transition_options(self, transition: Element, key: str, name: str) -> dict[str, Any]:
+        if (keys := self._keys[transition]) is None:
+            options = self._dialects.timing(transition, name)
+        else:
+            options = transition_options(keys, with_arcs=False)
+        self._snakes.require_bound(key)
+        if (guard := self._pipe_arcs.guard(key, options.get("servers", 1))) is not None:
+            if "guard" in options:
+                raise InputError("it has both a guard from lpbounds and PIPE's arc weights.")
+            options["guard"] = guard
+        if key in self._draws:
+            draws = list(self._draws[key].values())
+            outcomes = joint_outcomes(self._builder.arcs(key, "outputs"), draws)
+            options |= {"outputs": {}, "outcomes": outcomes}
+        return options
 
     def _add_arc(self, arc: Element, source: str, target: str) -> None:
-        kind = (label(arc, "type") or label(arc, "arctype") or attribute(arc, "type")).lower()
-        if kind not in (*_ORDINARY_ARCS, *_INHIBITOR_ARCS):
-            raise InputError(f"arcs of the type {kind!r} are not supported.")
-        inhibitor = kind in _INHIBITOR_ARCS or any("inhibitor" in key for key in dice_values(arc))
-        text = label(arc, "inscription") or attribute(arc, "weight", "inscription")
+        kind = _take_kind(arc)
+        inhibitor = kind in _INHIBITOR_ARCS
+        is_input = source in self._builder.place_names
+        key, transition = (source, target) if is_input else (target, source)
+        place = self._builder.place_names.get(key, key)
+        inscription = take_child(arc, "inscription")
+        in_pipe_style = inscription is not None and inscription.find("value") is not None
+        text = take(arc, "weight", "inscription")
+        if inscription is not None:
+            count = self._snakes.weight(inscription, transition, is_input)
+            stated = label_text(inscription, blank=inhibitor) if count is None else str(count)
+            text = agreed("weight", text, stated)
         weight = self._values.amount(text, default=1)
-        if "weight" in (keys := native_keys(arc)):
-            weight = to_expression(keys["weight"])
-        if kind == "inhibitor" and weight != 1 and arc.find("inscription/value") is not None:
-            weight = self._pipe_threshold(source, weight)
+        if (keys := take_native_keys(arc)) is not None:
+            weight = _native_weight(keys)
+        elif inhibitor:
+            if in_pipe_style and kind == "inhibitor":
+                weight = self._pipe_arcs.threshold(place, weight)
+        elif (in_pipe_style or self._dialects.is_pipe) and not (
+            weight == 0 and self._dialects.is_storm  # To Storm, that is no arc at all.
+        ):
+            self._pipe_arcs.add(transition, place, weight, is_input)
         if (chance := ptpn_chance(arc)) is None:
             self._builder.arc(source, target, weight, inhibitor=inhibitor)
-        elif source in self._builder.transition_names and target in self._builder.place_names:
-            pick = (self._values.expression(chance[1]), self._builder.place_names[target], weight)
+        elif (
+            source in self._builder.transition_names
+            and target in self._builder.place_names
+            and not inhibitor
+        ):
+            pick = (self._values.expression(chance[1]), place, weight)
             self._draws[source].setdefault(chance[0], []).append(pick)
         else:
             raise InputError("only an arc from a transition to a place can have a probability.")
 
-    def _pipe_threshold(self, source: str, weight: Expr) -> Expr:
-        place = self._builder.place_names.get(source, source)
-        if weight == 0:
-            self._builder.notes.append(f"An inhibitor arc from {place!r} has weight 0, read as 1.")
-            return 1
-        self._builder.notes.append(
-            f"The weight of an inhibitor arc from {place!r} is honoured, as in PIPE 4. "
-            "PIPE 5 ignores it, and needs the place to be empty."
-        )
-        return weight
+
+def _take_marking(place: Element) -> str:
+    text = take(place, "initialMarking")
+    if (label := take_child(place, "initialMarking")) is None:
+        return text
+    if len(label) == 1 and label[0].tag == "token":  # Some editors wrap the count in this.
+        label, wrapper = label[0], label
+        refuse_unread(wrapper, Harmless(elements="token"))
+    count = snakes.black_tokens(label)
+    return agreed("marking", text, label_text(label, blank=True) if count is None else str(count))
+
+
+def _take_kind(arc: Element) -> str:
+    stated = [take_label(arc, "type"), take_label(arc, "arctype"), take(arc, "type")]
+    stated += [key.removeprefix("akind/") for key in take_dice_settings(arc, _DICE_ARCS)]
+    kinds = [kind.lower() for kind in stated if kind]
+    for kind in kinds:
+        if kind not in _ORDINARY_ARCS and kind not in _INHIBITOR_ARCS:
+            raise InputError(f"arcs of the type {kind!r} are not supported.")
+        if (kind in _INHIBITOR_ARCS) != (kinds[0] in _INHIBITOR_ARCS):
+            raise InputError(f"its type is given twice, as {kinds[0]!r} and {kind!r}.")
+    return kinds[0] if kinds else ""
+
+
+def _native_weight(keys: dict[str, Any]) -> Expr:
+    for key in keys.keys() - {"weight"}:
+        raise unknown_name("key", key, ["weight"])
+    return to_expression(keys.get("weight"))
 
 
 def _identity(node: Element) -> tuple[str, str]:
-    return required(node, "id"), label(node, "name") or attribute(node, "name")
+    return required(node, "id"), name_of(node) or attribute(node, "name")
 
 
 def _is_pipe_labelled(node: Element) -> bool:
@@ -165,40 +250,3 @@ def _label_notes(net: Net) -> list[str]:
     shown = ", ".join(f"{name!r} is labelled {alias!r}" for _, name, alias in labelled[:3])
     note = f"Nodes go by their ids ({shown}). Measures accept any label that is not also an id."
     return [note] if labelled else []
-
-
-def _objects(container: Element) -> dict[str, list[Element]]:
-    """The children of a net and of its pages, by tag."""
-    found: dict[str, list[Element]] = defaultdict(list)
-    for child in container:
-        if child.tag == "page":
-            for tag, inner in _objects(child).items():
-                found[tag] += inner
-        elif child.tag == "instance" or child.tag.endswith("Arc"):
-            raise InputError(f"<{child.tag}> elements are not supported. Export a plain P/T net.")
-        else:
-            found[child.tag].append(child)
-    return found
-
-
-def _refuse_colours(net: Element, objects: dict[str, list[Element]]) -> None:
-    for place in objects["place"]:
-        if place.find("hlinitialMarking") is not None or place.find("type/structure") is not None:
-            raise coloured(f"place {_identity(place)[1] or place.get('id')!r} has a colour type")
-    for arc in objects["arc"]:
-        if arc.find("hlinscription") is not None:
-            raise coloured(f"arc {attribute(arc, 'id')!r} has a colour expression")
-    if any(word in attribute(net, "type").lower() for word in _COLOURED_TYPES):
-        raise coloured(f"the net has the type {attribute(net, 'type')!r}")
-
-
-def _originals(objects: dict[str, list[Element]]) -> dict[str, str]:
-    """For each reference node, the node for which it stands in the end."""
-    references = (*objects["referencePlace"], *objects["referenceTransition"])
-    links = {required(node, "id"): required(node, "ref") for node in references}
-    for _ in range(len(links).bit_length()):  # Each round doubles the length of chain followed.
-        links = {key: links.get(target, target) for key, target in links.items()}
-    for key, target in links.items():
-        if target in links:
-            raise InputError(f"the reference {key!r} leads in a circle.")
-    return links

@@ -14,8 +14,8 @@ from lpbounds.formats.native_writer import (
     plain,
     random_output_keys,
 )
-from lpbounds.formats.pnml.labels import TOOL
 from lpbounds.formats.pnml.reader import DRAWING_ONLY
+from lpbounds.formats.pnml.tool_data import TOOL
 from lpbounds.formats.translation import without_random_outputs
 from lpbounds.formats.xml_tree import xml_name, xml_text
 from lpbounds.net.expression import Expr
