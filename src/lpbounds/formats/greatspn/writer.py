@@ -8,7 +8,6 @@ from xml.etree.ElementTree import Element, SubElement
 from lpbounds.errors import InputError, listing
 from lpbounds.formats.greatspn.printing import Printer
 from lpbounds.formats.greatspn.project import ANNOTATIONS, TRUE_NAME
-from lpbounds.formats.layout import positions
 from lpbounds.formats.native_writer import annotation_keys
 from lpbounds.formats.translation import (
     with_raised_priorities,
@@ -17,6 +16,7 @@ from lpbounds.formats.translation import (
 )
 from lpbounds.formats.usage import enabling_degree, random_places, reads_marking
 from lpbounds.formats.xml_tree import xml_name, xml_text
+from lpbounds.layering import grid_positions
 from lpbounds.net.expression import Call, Expr, call
 from lpbounds.net.model import FrozenMap, Net, Transition, blame
 
@@ -33,7 +33,7 @@ def write_project(net: Net, notes: list[str]) -> str:
     if keys := annotation_keys(replace(net, parameters=FrozenMap(variables))):
         page.set(ANNOTATIONS, json.dumps(keys))
     nodes, edges = SubElement(page, "nodes"), SubElement(page, "edges")
-    place_spots, transition_spots = positions(net)
+    place_spots, transition_spots = grid_positions(net)
     for name, place in net.places.items():
         with blame(f"place {name!r}"):
             node = _add_node(nodes, "place", printer.places[name], name, place_spots[name])

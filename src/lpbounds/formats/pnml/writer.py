@@ -6,7 +6,6 @@ from typing import Any
 from xml.etree.ElementTree import Element, SubElement
 
 from lpbounds.errors import InputError
-from lpbounds.formats.layout import positions
 from lpbounds.formats.native import FORMAT
 from lpbounds.formats.native_writer import (
     annotation_keys,
@@ -18,6 +17,7 @@ from lpbounds.formats.pnml.reader import DRAWING_ONLY
 from lpbounds.formats.pnml.tool_data import TOOL
 from lpbounds.formats.translation import without_random_outputs
 from lpbounds.formats.xml_tree import xml_name, xml_text
+from lpbounds.layering import grid_positions
 from lpbounds.net.expression import Expr
 from lpbounds.net.model import Net
 from lpbounds.net.names import fresh_name, identifier
@@ -34,7 +34,7 @@ def write_pnml(net: Net) -> str:
     _add_label(body, "name", xml_name(net.name))
     _add_keys(body, annotation_keys(net))
     page = SubElement(body, "page", id="page")
-    place_spots, transition_spots = positions(drawn)
+    place_spots, transition_spots = grid_positions(drawn)
     taken = {"net", "page"}
     ids = {name: _id(name, taken) for name in drawn.places}
     for name, place in drawn.places.items():

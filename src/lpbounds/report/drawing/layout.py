@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 
 from lpbounds.arrays import Floats, floats
 from lpbounds.report.drawing.diagram import Diagram, Node
-from lpbounds.report.drawing.layers import Layers, Pair, layered, pair_of
+from lpbounds.report.drawing.routing import Layers, Pair, layered, pair_of
 
 RADIUS, NAME_SIZE, DETAIL_SIZE, LINE_HEIGHT = 17.0, 13.0, 11.0, 1.25
 _LETTER_WIDTH = 0.58

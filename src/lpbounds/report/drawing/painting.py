@@ -11,7 +11,6 @@ from matplotlib.patches import Circle, Polygon, Rectangle
 
 from lpbounds.arrays import Floats, Mask
 from lpbounds.report.drawing.diagram import Arc, Diagram, Node
-from lpbounds.report.drawing.layers import Pair, pair_of
 from lpbounds.report.drawing.layout import (
     DETAIL_SIZE,
     LINE_HEIGHT,
@@ -20,6 +19,7 @@ from lpbounds.report.drawing.layout import (
     Layout,
     label_size,
 )
+from lpbounds.report.drawing.routing import Pair, pair_of
 from lpbounds.results.pictures import CALM, INK, MARK
 from lpbounds.results.table import printable
 

@@ -1,18 +1,12 @@
-"""Columns for the nodes, and an order within each that few arcs cross (Sugiyama's method).
-
-Transitions stand in even columns, in the order in which tokens reach them. A place stands in an
-odd column among its transitions. So the two places of a buffer share a column, and a place that
-closes a loop lies half-way along the way back.
-"""
+"""Routes for the arcs through the columns, and an order in which few cross (Sugiyama's method)."""
 
 import random
 from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
-from statistics import fmean, median_low
+from statistics import fmean
 
-import networkx as nx
-
+from lpbounds.layering import node_columns
 from lpbounds.report.drawing.diagram import Diagram
 
 # Restarts are limited so that their number times the number of points stays below this.
@@ -36,7 +30,7 @@ class Layers:
 
 def layered(diagram: Diagram) -> Layers:
     pairs = list(dict.fromkeys(pair_of(arc.source, arc.target) for arc in diagram.arcs))
-    column_of = _columns(diagram, pairs)
+    column_of = _columns(diagram)
     routes = {}
     left, right = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
     for pair in pairs:
@@ -56,64 +50,11 @@ def pair_of(one: int, other: int) -> Pair:
     return min(one, other), max(one, other)
 
 
-def _columns(diagram: Diagram, pairs: list[Pair]) -> list[int]:
-    flow = _forward_flow(diagram)
-    rank: dict[int, int] = {}
-    order = list(nx.topological_sort(flow))
-    for t in order:
-        rank[t] = max((rank[before] + 1 for before in flow.predecessors(t)), default=0)
-    for t in reversed(order):  # A source stands next to what it feeds.
-        if flow.out_degree(t) > flow.in_degree(t):
-            rank[t] = min(rank[after] for after in flow.successors(t)) - 1
-    around = defaultdict[int, list[int]](list)
-    for p, t in pairs:
-        around[p].append(2 * rank[t])
-    fed = {arc.target for arc in diagram.arcs}
-    return [
-        2 * rank[k] if k in rank else _place_column(sorted(around[k]) or [0], k in fed)
-        for k in range(len(diagram.nodes))
-    ]
-
-
-def _place_column(around: list[int], is_fed: bool) -> int:
-    if around[0] == around[-1]:
-        return around[0] + (1 if is_fed else -1)
-    between = range(around[0] + 1, around[-1], 2)
-    length = {c: sum(abs(c - other) for other in around) for c in between}
-    return median_low(c for c in between if length[c] == min(length.values()))
-
-
-def _forward_flow(diagram: Diagram) -> "nx.DiGraph":
-    """Which transition follows which. Cycles are broken where they hold tokens."""
-    producers, consumers = defaultdict[int, list[int]](list), defaultdict[int, list[int]](list)
-    outputs = defaultdict[int, list[int]](list)
-    for arc in diagram.arcs:
-        if arc.source > arc.target:
-            producers[arc.target].append(arc.source)
-            outputs[arc.source].append(arc.target)
-        elif arc.kind != "inhibitor":
-            consumers[arc.source].append(arc.target)
-    places = [k for k, node in enumerate(diagram.nodes) if node.shape == "place"]
-    empty = {p: None for p in places if diagram.nodes[p].tokens == "0"}
-    flow = nx.DiGraph()
-    flow.add_nodes_from(range(len(places), len(diagram.nodes)))
-    waiting = {t for p in empty for t in consumers[p]}
-    reached = [t for t in flow if t not in waiting]
-    for t in reached:
-        onward = (after for p in outputs[t] if p in empty for after in consumers[p])
-        reached += [after for after in dict.fromkeys(onward) if after not in reached]
-    links = [p for p in places if len(producers[p]) == len(consumers[p]) == 1]
-    # What is left, such as a shared resource, only places the transitions that nothing else does.
-    rest = [p for p in places if p not in empty and p not in links]
-    feeds = [(t, p) for t in reached for p in outputs[t] if p in empty]
-    feeds += [(t, p) for p in (*empty, *links, *rest) for t in producers[p]]
-    for before, p in dict.fromkeys(feeds):
-        for after in consumers[p]:
-            only_reads = before in consumers[p] or after in producers[p]
-            wanted = p not in rest or not (flow.degree(before) and flow.degree(after))
-            if wanted and not only_reads and not nx.has_path(flow, after, before):
-                flow.add_edge(before, after)
-    return flow
+def _columns(diagram: Diagram) -> list[int]:
+    marked = [node.tokens != "0" for node in diagram.nodes if node.shape == "place"]
+    arcs = [(arc.source, arc.target) for arc in diagram.arcs if arc.kind != "inhibitor"]
+    inhibitors = [(arc.source, arc.target) for arc in diagram.arcs if arc.kind == "inhibitor"]
+    return node_columns(marked, len(diagram.nodes) - len(marked), arcs, inhibitors)
 
 
 def _untangled(
