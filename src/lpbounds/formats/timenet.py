@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -121,6 +122,7 @@ def _finish(element: Element, kind: str, harmless: Harmless) -> None:
     refuse_unread(element, harmless)
 
 
+@lru_cache  # A large file repeats a few texts.
 def _read(text: str) -> Expr:
     return _Parser(text.rstrip("; \t\n")).parse()
 

@@ -44,6 +44,8 @@ class Language:
 
     integers: Collection[str]
     renamed: Mapping[Expr, Expr] = field(default_factory=dict)
+    # A large file repeats a few texts.
+    _known: dict[tuple[str, bool], Expr] = field(default_factory=dict, init=False, compare=False)
 
     def real(self, text: str) -> Expr:
         return self._read(text, whole=False)
@@ -74,7 +76,9 @@ class Language:
         }
 
     def _read(self, text: str, whole: bool) -> Expr:
-        return self._finished(_Parser(text).parse(), whole)
+        if (text, whole) not in self._known:
+            self._known[text, whole] = self._finished(_Parser(text).parse(), whole)
+        return self._known[text, whole]
 
     def _finished(self, expr: Expr, whole: bool) -> Expr:
         expr = self._divided(expr, whole and is_integer(expr, self.integers))

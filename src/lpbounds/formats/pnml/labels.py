@@ -55,14 +55,20 @@ class ValueReader:
         self.place_names = place_names
         self.capacities: dict[str, Expr] = {}
         self._colours: dict[str, None] = {}
+        self._amounts: dict[str, Expr] = {}  # A large file repeats a few texts.
 
     def expression(self, text: str) -> Expr:
         return _Parser(text.replace("@", ","), self).parse()
 
     def amount(self, text: str, default: int) -> Expr:
         """A number of tokens: `3`, or PIPE's list of colours and counts, `Default,3,Red,0`."""
-        if "," not in text:
-            return self.expression(text) if text else default
+        if not text:
+            return default
+        if text not in self._amounts:
+            self._amounts[text] = self._listed(text) if "," in text else self.expression(text)
+        return self._amounts[text]
+
+    def _listed(self, text: str) -> Expr:
         parts = [part.strip() for part in _OUTER_COMMA.split(text.rstrip(","))]
         if len(parts) == 1:
             return self.expression(text)

@@ -27,6 +27,7 @@ _Node = TypeVar("_Node", Place, Transition)
 
 _ORDINARY_ARCS = ("normal", "regular", "default")
 _INHIBITOR_ARCS = ("inhibitor", "inhibition", "inhibit")
+_BARE_ARC = frozenset(("id", "source", "target"))
 _DICE_ARCS = ("akind/normal", "akind/inhibitor")
 # Names, drawing and remarks. PIPE's tags only follow a token, and a final marking is a goal.
 _ON_OBJECT = Harmless(
@@ -166,6 +167,9 @@ class _Reader:
         return options
 
     def _add_arc(self, arc: Element, source: str, target: str) -> None:
+        if not len(arc) and _BARE_ARC.issuperset(arc.attrib):  # Most arcs of a large file.
+            self._builder.arc(source, target, 1)
+            return
         kind = _take_kind(arc)
         inhibitor = kind in _INHIBITOR_ARCS
         is_input = source in self._builder.place_names
