@@ -24,7 +24,7 @@ XML_FILES = [
 ]
 # What names a node or a net changes the names in the result, and nothing else.
 NAMES = ("name", "label", "id")
-# These formats define an empty value: no tokens, or for PIPE's inhibitor arcs a weight of 1.
+# These formats define an empty value: it means no tokens.
 MAY_BE_EMPTY = {("place", "marking"), ("initialMarking", "value")}
 NODES = re.compile(r"place|\w*[tT]ransition|arc|inhibit|referencePlace")
 

@@ -110,6 +110,7 @@ def foreign(content):
         ("untimed.pnml", "thé</text></name>", "thé</text></name><condition>true</condition>"),
         ("untimed.pnml", *arc_with("<arctype><text>normal</text></arctype>", 'type="normal"')),
         ("untimed.pnml", *arc_with(foreign("<probability>1.0</probability>"))),
+        ("shop.pipe.xml", "<inscription><value/></inscription>", "<inscription/>"),
         ("shop.PNPRO", 'mult="2"', 'mult="2" multiplicity="2" mult-k="0.4" broken="true"'),
         ("shop.PNPRO", 'name="down"', 'name="down" marking="" domain="" type="DISCRETE"'),
         ("shop.PNPRO", 'type="IMM"', 'type="IMM" delay="3" nservers="2" guard=""'),
@@ -126,6 +127,7 @@ def test_other_spellings_give_the_same_net(tmp_path, sample, old, new):
     ("sample", "old", "new", "message"),
     [
         ("untimed.pnml", TWO, TWO + TWO, "place 'café': it has more than one <initialMarking>"),
+        ("untimed.pnml", "<text>2</text>", "<token/>", "place 'café': its <token> is empty"),
         ("untimed.pnml", TWO, "<initialMarking/>", "place 'café': its <initialMarking> is empty"),
         ("untimed.pnml", TILL, TILL + foreign("<capacity>1</capacity>"), r"'till': .* X \('capa"),
         ("untimed.pnml", TILL, TILL + "<x:capacity xmlns:x='u'>1</x:capacity>", "{u}capacity"),

@@ -34,11 +34,10 @@ def take_label(owner: Element, tag: str) -> str:
 
 
 def label_text(label: Element, *, blank: bool = False) -> str:
-    """With `blank`, an empty <value> is allowed, as PIPE 5 writes it for no tokens."""
+    """The text, in whichever of the usual shapes. Only with `blank` may it be empty."""
     text = label.attrib.pop("value", "").strip()
     if label.text and not label.text.isspace():
         text, label.text = agreed(f"<{label.tag}>", text, label.text.strip()), None
-    blank = blank and label.find("value") is not None
     for tag in ("text", "value"):
         if (inner := take_child(label, tag)) is not None:
             text = agreed(f"<{label.tag}>", text, take_text(inner)) if text else take_text(inner)

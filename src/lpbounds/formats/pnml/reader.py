@@ -180,7 +180,8 @@ class _Reader:
         text = take(arc, "weight", "inscription")
         if inscription is not None:
             count = self._snakes.weight(inscription, transition, is_input)
-            stated = label_text(inscription, blank=inhibitor) if count is None else str(count)
+            blank = inhibitor and (in_pipe_style or self._dialects.is_pipe)  # PIPE 5 has no weight.
+            stated = label_text(inscription, blank=blank) if count is None else str(count)
             text = agreed("weight", text, stated)
         weight = self._values.amount(text, default=1)
         if (keys := take_native_keys(arc)) is not None:
@@ -213,7 +214,8 @@ def _take_marking(place: Element) -> str:
         label, wrapper = label[0], label
         refuse_unread(wrapper, Harmless(elements="token"))
     count = snakes.black_tokens(label)
-    return agreed("marking", text, label_text(label, blank=True) if count is None else str(count))
+    blank = label.find("value") is not None  # PIPE 5 writes no tokens as an empty <value>.
+    return agreed("marking", text, label_text(label, blank=blank) if count is None else str(count))
 
 
 def _take_kind(arc: Element) -> str:
