@@ -2,24 +2,23 @@
 
 import re
 from collections.abc import Mapping
-from typing import Any
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError, listing
 from lpbounds.formats.building import coloured
-from lpbounds.formats.native import decode_keys
+from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take_child, take_text
 from lpbounds.net.expression import Expr, Tokens
 from lpbounds.net.parser import Parser
 
-TOOL = "lpbounds"
+IN_LABEL = Harmless(elements="graphics toolspecific")
 
 _TOKENS = re.compile(r"#\s*\(")
 _OUTER_COMMA = re.compile(r",(?![^(),]*\))")
 
 
-def label(owner: Element, tag: str) -> str:
-    """The text of a label, or '' if it is absent."""
-    element = owner.find(tag)
+def name_of(owner: Element) -> str:
+    """The text of its <name>, in whatever shape, or '' if it has none."""
+    element = owner.find("name")
     if element is None:
         return ""
     for inner in element.iter():
@@ -28,19 +27,24 @@ def label(owner: Element, tag: str) -> str:
     return (element.get("value") or element.text or "").strip()
 
 
-def tool_data(owner: Element, tool: str) -> list[Element]:
-    """What one tool has stored in the element."""
-    return [data for data in owner.findall("toolspecific") if data.get("tool") == tool]
+def take_label(owner: Element, tag: str) -> str:
+    """Remove a label and return its text, which is '' only if the label is absent."""
+    label = take_child(owner, tag)
+    return "" if label is None else label_text(label)
 
 
-def native_text(owner: Element) -> str:
-    """The keys of the native format that our own writer has stored, as JSON."""
-    return next((data.findtext("keys", "") for data in tool_data(owner, TOOL)), "")
-
-
-def native_keys(owner: Element) -> dict[str, Any]:
-    text = native_text(owner)
-    return decode_keys(text) if text else {}
+def label_text(label: Element, *, blank: bool = False) -> str:
+    """The text, in whichever of the usual shapes. Only with `blank` may it be empty."""
+    text = label.attrib.pop("value", "").strip()
+    if label.text and not label.text.isspace():
+        text, label.text = agreed(f"<{label.tag}>", text, label.text.strip()), None
+    for tag in ("text", "value"):
+        if (inner := take_child(label, tag)) is not None:
+            text = agreed(f"<{label.tag}>", text, take_text(inner)) if text else take_text(inner)
+    refuse_unread(label, IN_LABEL)
+    if not (text or blank):
+        raise InputError(f"its <{label.tag}> is empty. Give a value, or remove it.")
+    return text
 
 
 class ValueReader:
@@ -50,20 +54,26 @@ class ValueReader:
         self.place_names = place_names
         self.capacities: dict[str, Expr] = {}
         self._colours: dict[str, None] = {}
+        self._amounts: dict[str, Expr] = {}  # A large file repeats a few texts.
 
     def expression(self, text: str) -> Expr:
         return _Parser(text.replace("@", ","), self).parse()
 
     def amount(self, text: str, default: int) -> Expr:
         """A number of tokens: `3`, or PIPE's list of colours and counts, `Default,3,Red,0`."""
-        if "," not in text:
-            return self.expression(text) if text else default
+        if not text:
+            return default
+        if text not in self._amounts:
+            self._amounts[text] = self._listed(text) if "," in text else self.expression(text)
+        return self._amounts[text]
+
+    def _listed(self, text: str) -> Expr:
         parts = [part.strip() for part in _OUTER_COMMA.split(text.rstrip(","))]
         if len(parts) == 1:
             return self.expression(text)
         if len(parts) % 2 or parts[0].lstrip("-").isdigit():
             raise InputError(f"{text[:40]!r} is neither a number nor a list of colours and counts.")
-        counts = [self.expression(count or "0") for count in parts[1::2]]
+        counts = [self.expression(count) for count in parts[1::2]]
         used = [(colour, n) for colour, n in zip(parts[::2], counts, strict=True) if n != 0]
         self._colours.update((colour, None) for colour, _ in used)
         if len(self._colours) > 1 or len(used) > 1:
