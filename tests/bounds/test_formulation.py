@@ -61,6 +61,32 @@ def test_changed_rows_and_fixed_variables_are_declared_too(line):
     assert "sample_path, variable_bounds" in result.assumptions[0]
 
 
+def test_an_edited_objective_is_bounded_too(line):
+    formulation = lpbounds.formulate(line, [T1, "tokens(full2)"])
+    assert list(formulation.solve(formulation.to_pyomo("tokens(full2)"))) == [T1, "tokens(full2)"]
+    model = formulation.to_pyomo()
+    model.bonus = pyo.Var(bounds=(-1, 2))
+    model.objective.set_value(3 * model.throughput["t1"] - model.tokens["full1"] + model.bonus + 1)
+    found = formulation.solve(model)["model.objective"]
+    for sense, side in ((pyo.minimize, found.lower), (pyo.maximize, found.upper)):
+        model.objective.sense = sense
+        pyo.SolverFactory("highs").solve(model)
+        assert side == pytest.approx(pyo.value(model.objective), rel=1e-7)
+
+
+def test_an_objective_of_another_name_is_bounded_unless_it_is_curved(line):
+    formulation = lpbounds.formulate(line, T1)
+    model = formulation.to_pyomo()
+    model.objective.deactivate()
+    model.stock = pyo.Objective(expr=model.tokens["full3"])
+    result = formulation.solve(model)
+    assert lpbounds.exact(line)["tokens(full3)"].value in result["model.stock"]
+    assert (result["model.stock"].width < 2.5, result.assumptions) == (True, ())
+    model.stock.set_value(model.tokens["full3"] ** 2)
+    with pytest.raises(lpbounds.InputError, match="objective 'stock' is not linear"):
+        formulation.solve(model)
+
+
 def test_bad_edits_are_named(line):
     formulation = lpbounds.formulate(line, T1)
     model = formulation.to_pyomo()

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from lpbounds.deadline import Deadline
-from lpbounds.lp.certificate import certify
+from lpbounds.lp.certificate import certify, proved_limits
 from lpbounds.lp.forms import Forms
 from lpbounds.lp.program import Columns, Program
 from lpbounds.lp.scaled_model import Algorithm
@@ -81,6 +81,18 @@ def test_limits_are_derived_where_the_rows_imply_them():
     assert least(program, -x) == pytest.approx(-6, rel=1e-9)
     assert least(program, endless) == pytest.approx(1, rel=1e-9)
     assert least(program, -endless) == -math.inf
+
+
+def test_a_proof_of_limits_gives_other_limits_for_other_rows():
+    """The tilted growth bound solves at one speed, and claims another."""
+    columns, flux, share = variables(math.inf, 1)
+    slow, fast = (program_of(columns, flux <= rate * share, share <= 1) for rate in (2, 5))
+    solver = Solver(slow)
+    assert solver.derive_limits(Deadline())
+    assert solver.limit[1] == pytest.approx(2)
+    assert 5 <= proved_limits(fast, solver.limit_proof)[1] < 5.001
+    unbounded = program_of(columns, 0.1 * flux <= flux + share, share <= 1)
+    assert proved_limits(unbounded, solver.limit_proof)[1] == math.inf
 
 
 def test_an_infeasible_program_names_the_rows_that_conflict():

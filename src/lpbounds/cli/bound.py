@@ -2,8 +2,10 @@
 
 import argparse
 
-import lpbounds
 from lpbounds.cli import bounding, common
+
+# The process ends once the answer is out, so a step that cannot stop is not waited for longer.
+_PATIENCE = 0.15
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,15 +17,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    net, bound = common.load_model(args), lpbounds.bound
+    from lpbounds.bounds.bounder import Bounder
+    from lpbounds.bounds.request import Request, check_budget
+
+    net = common.load_model(args)
+    check_budget(args.time, args.gap)
+    options = bounding.program_options(args)
+    request = Request(args.measure, gap=args.gap, backend=args.backend, **options)
     with common.status_line() as progress:
-        result = bound(
-            net,
-            args.measure,
-            time=common.time_left(args),
-            gap=args.gap,
-            backend=args.backend,
-            progress=progress,
-            **bounding.program_options(args),
-        )
-    common.show(result, args)
+        narrowed = Bounder(progress, _PATIENCE).bound(net, request, common.time_left(args))
+    common.show(narrowed.bounds, args)

@@ -25,8 +25,8 @@ def add_program_arguments(parser: argparse.ArgumentParser, default_method: str) 
         "--without",
         action="append",
         default=[],
-        metavar="FAMILY",
-        help="switch a family off; repeatable",
+        metavar="NAME",
+        help="switch a family or technique off; repeatable",
     )
     group.add_argument(
         "--region-size", type=int, metavar="STATES", help="the most local states of a region"

@@ -93,7 +93,7 @@ class Result(Mapping[str, _Entry], Tabular, Generic[_Entry]):
 
 @dataclass(frozen=True, kw_only=True, repr=False, eq=False)
 class Bounds(Result[Interval]):
-    """Guaranteed intervals. `left_out` gives the reason for each family that did not apply."""
+    """Guaranteed intervals. `left_out` gives the reason for what did not apply."""
 
     kind: Kind = "bound"
     left_out: Mapping[str, str] = field(default_factory=dict)
