@@ -17,6 +17,8 @@ import lpbounds
 from lpbounds import process_settings
 from lpbounds.deadline import Deadline
 from lpbounds.lp.driver import Driver, Status
+from lpbounds.structure.candidates import CandidateRow
+from lpbounds.structure.infeasibility import is_infeasible
 
 T1 = "throughput(t1)"
 
@@ -118,6 +120,7 @@ def test_the_callers_highs_keeps_its_thread_count(user_first):
     def on_a_fresh_thread():
         runs = [users_own_run(3)] if user_first else []
         result = lpbounds.formulate(lpbounds.example("production_line"), T1).solve()
+        assert is_infeasible([(0, 1)], [CandidateRow({0: 1}, 2, 2)], [0], Deadline())
         runs.append(users_own_run(3))
         highspy.Highs.resetGlobalScheduler(False)
         return result[T1], runs

@@ -74,3 +74,10 @@ def test_of_two_assumptions_neither_is_singled_out():
     net = lpbounds.example("mm1_queue").with_parameters({"lambda": 5})
     with pytest.raises(lpbounds.NotApplicableError, match="one of the assumptions is false"):
         lpbounds.bound(net, method="liu", assume=["stable", "deadlock-free"])
+
+
+def test_of_two_queues_neither_is_said_to_fill():
+    builder = lpbounds.NetBuilder().place("p").place("q").timed("arrive", (), "p", rate=1)
+    net = builder.timed("quick", "p", "q", rate=2).timed("slow", "q", rate=0.5).build()
+    with pytest.raises(lpbounds.NotApplicableError, match="one of the places 'p', 'q' fills"):
+        lpbounds.bound(net, method="liu", assume="stable")

@@ -217,3 +217,17 @@ def test_plots_say_what_they_show(line, tmp_path, points, words):
     lpbounds.sweep(line, FLOW, method="operational", **points).plot(tmp_path / "p.svg")
     picture = (tmp_path / "p.svg").read_text()
     assert [word for word in [FLOW, *words] if f">{word}<" not in picture] == []
+
+
+@pytest.mark.parametrize("order", [[0, 1], [1, 0]])
+def test_a_rate_that_starts_to_read_a_place_gets_fresh_regions(order):
+    builder = lpbounds.NetBuilder().parameter("k", 0).parameter("r", [1, 2])
+    builder.place("a", 1).place("b").place("c", 10).place("d")
+    builder.timed("u", "a", "b", rate="if(k, r + #c / 100, r)").timed("v", "b", "a", rate=5)
+    net = (
+        builder.timed("x", "c", "d", rate=1, guard="#c >= #d").timed("y", "d", "c", rate=2).build()
+    )
+    truth = lpbounds.exact(net.with_parameters(r=1))["tokens(c)"].value
+    options = {"gap": 0, "region_size": 11, "without": ["regions", "liu"], "workers": 1}
+    points = lpbounds.sweep(net, "tokens(c)", vary={"k": order}, point_time=30, **options)
+    assert [point.error or truth in point.bounds["tokens(c)"] for point in points] == [True, True]

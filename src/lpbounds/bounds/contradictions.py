@@ -9,8 +9,6 @@ from lpbounds.lp.solver import InfeasibleError
 from lpbounds.results import Bounds
 from lpbounds.structure.facts import Facts
 
-_DRIFT_FAMILIES = ("flow_balance", "second_moment", "covariance")
-
 
 def blame_conflict(
     conflict: InfeasibleError, assumed: Sequence[str], facts: Facts
@@ -22,14 +20,11 @@ def blame_conflict(
         case []:
             return OwnFaultError(rows)
         case ["stable"]:
-            keys = (conflict.program.row_keys[row] for row in conflict.rows.tolist())
-            drifting = {
-                name for family, index in keys if family in _DRIFT_FAMILIES for name in index
-            }
-            culprits = listing([name for name in unbounded if name in drifting] or unbounded)
+            # Ties and limits use the assumption too, so the rows do not tell which place it is.
+            which = "place" if len(unbounded) == 1 else "one of the places"
             return NotApplicableError(
-                f"the assumption 'stable' is false: place {culprits} fills for ever ({rows}). "
-                "Change the rates, or drop the assumption."
+                f"the assumption 'stable' is false: {which} {listing(unbounded)} fills for ever, "
+                f"or has an infinite moment ({rows}). Change the rates, or drop the assumption."
             )
         case ["deadlock-free"]:
             return NotApplicableError(

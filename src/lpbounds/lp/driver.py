@@ -1,5 +1,7 @@
 """The one place where HiGHS is made and run. Whatever it returns is only a proposal."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from enum import Enum, auto
 from typing import Any
 
@@ -43,6 +45,18 @@ class Driver:
         return self.highs.setOptionValue(name, value).name == "kOk"
 
     def run(self, deadline: Deadline) -> Status:
+        with self._until(deadline), self._on_one_thread():
+            self.highs.run()
+        return _STATUSES.get(self.highs.getModelStatus().name, Status.UNFINISHED)
+
+    def farkas_ray(self, deadline: Deadline) -> list[float] | None:
+        """Weights of the rows of an infeasible program. HiGHS may solve it again to find them."""
+        with self._until(deadline), self._on_one_thread():
+            _, found, ray = self.highs.getDualRay()
+        return list(ray) if found else None
+
+    @contextmanager
+    def _until(self, deadline: Deadline) -> Iterator[None]:
         highs = self.highs
 
         def poll(kind: int, message: str, progress: Any, answer: Any, context: None) -> None:
@@ -55,21 +69,23 @@ class Driver:
         with deadline.interrupting(lambda: highs.setOptionValue("time_limit", 0.0)):
             # The limit counts the time of all runs of this object.
             self.set(time_limit=highs.getRunTime() + deadline.remaining)
-            self._run_on_one_thread()
-        return _STATUSES.get(highs.getModelStatus().name, Status.UNFINISHED)
+            yield
 
-    def _run_on_one_thread(self) -> None:
+    @contextmanager
+    def _on_one_thread(self) -> Iterator[None]:
         """HiGHS keeps a scheduler for each calling thread, whose size the first run fixes."""
         # A refused run would leave a scaled model half changed, so an empty one asks first.
         probe = Driver()
         probe.set(threads=1)
         ours = probe.highs.run().name != "kError"
         self.set(threads=1 if ours else 0)  # 0 takes the scheduler that the caller has made.
-        self.highs.run()
-        if ours:
-            # It would refuse the caller's next run, and on Windows can hang the end of a thread.
-            reset = getattr(self.highs, "resetThreadScheduler", None)
-            (reset or self.highs.resetGlobalScheduler)(False)
+        try:
+            yield
+        finally:
+            # Ours would refuse the caller's next run, and on Windows can hang the end of a thread.
+            if ours:
+                reset = getattr(self.highs, "resetThreadScheduler", None)
+                (reset or self.highs.resetGlobalScheduler)(False)
 
 
 def require(status: Any) -> None:

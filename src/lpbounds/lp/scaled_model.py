@@ -79,7 +79,7 @@ class ScaledModel:
         self._choose_start(objective)
         status = self._run(deadline)
         if status is Status.INFEASIBLE:
-            return Proposal(status, self._farkas_ray(), None)
+            return Proposal(status, self._farkas_ray(deadline), None)
         solution = highs.getSolution()
         duals, point = np.zeros(program.height), None
         if solution.dual_valid:
@@ -173,12 +173,9 @@ class ScaledModel:
             status = self._driver.run(deadline)
         return status
 
-    def _farkas_ray(self) -> Floats:
-        if not self._interior:
-            _, found, ray = self._highs.getDualRay()
-            if found:
-                return np.array(ray) * self._row_scale
-        return np.zeros(self._program.height)
+    def _farkas_ray(self, deadline: Deadline) -> Floats:
+        ray = None if self._interior else self._driver.farkas_ray(deadline)
+        return np.zeros(self._program.height) if ray is None else np.array(ray) * self._row_scale
 
     def _set_sides(self, lower: Floats, upper: Floats) -> None:
         every = np.arange(len(lower), dtype=np.int32)

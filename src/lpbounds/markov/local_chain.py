@@ -100,7 +100,8 @@ class Explorer:
         ):
             return None  # Its table of changes alone would be too large.
         local = LocalNet(self.facts, region)
-        key = local.signature or region
+        # A graph numbers the transitions locally, and other rates may make others read the region.
+        key = local.signature or (region, tuple(local.transitions))
         graph = self._graphs.get(key)
         if graph is None and self._larger_than.get(key, 0) < most_states:
             try:

@@ -83,10 +83,9 @@ class CandidateProgram:
         solution = self._highs.getSolution()
         return CandidateOptimum(solution.col_value, solution.row_dual)
 
-    def farkas_ray(self) -> list[float]:
+    def farkas_ray(self, deadline: Deadline) -> list[float]:
         """After an infeasible linear program, weights of the rows that should show why."""
-        _, found, ray = self._highs.getDualRay()
-        return list(ray) if found else []
+        return self._driver.farkas_ray(deadline) or []
 
 
 def balance_rows(vectors: Sequence[Mapping[int, int]], low: float = 0) -> list[CandidateRow]:

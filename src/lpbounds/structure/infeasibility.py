@@ -47,7 +47,8 @@ def is_infeasible(
             program.limit(j, *limits[j])
         loaded = limits
         if (optimum := program.minimise({}, deadline)) is None:
-            if program.status is Status.INFEASIBLE and _is_refuted(program, rows, limits):
+            ray = program.farkas_ray(deadline) if program.status is Status.INFEASIBLE else []
+            if _is_refuted(ray, rows, limits):
                 continue
             return False
         # A binary choice comes first: it narrows the most.
@@ -60,9 +61,8 @@ def is_infeasible(
 
 
 def _is_refuted(
-    program: CandidateProgram, rows: Sequence[CandidateRow], limits: Sequence[ColumnLimits]
+    ray: Sequence[float], rows: Sequence[CandidateRow], limits: Sequence[ColumnLimits]
 ) -> bool:
-    ray = program.farkas_ray()
     # Rays have no scale of their own. Their simplest fractions show beside one of their entries.
     sizes = [abs(y) for y in ray if abs(y) > TOLERANCE]
     units = (min(sizes), max(sizes)) if sizes else ()
