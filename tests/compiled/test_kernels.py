@@ -7,10 +7,11 @@ import pytest
 from lpbounds import NetBuilder
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.expression import FUNCTIONS, PRECEDENCE, Call, Count
+from lpbounds.net.faults import marking_text
 from lpbounds.net.indexing import index_net
 from lpbounds.solvers.compiled.arrays import compile_net, new_stack
 from lpbounds.solvers.compiled.bytecode import Assembler, run
-from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, marking_text, rate_of
+from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, rate_of
 from lpbounds.solvers.compiled.jit import jit
 
 ARITY = {

@@ -27,10 +27,16 @@ def test_a_bad_weight_is_called_a_weight():
         exact(net.build())
 
 
-@pytest.mark.parametrize("amount", ["#pile / 2", "-#pile"])
-def test_a_bad_count_names_the_place(amount):
+@pytest.mark.parametrize(
+    ("amount", "message"),
+    [
+        ("#pile / 2", r"'copy': .* \{pile: 1\} .* in 'heap'"),
+        ("-#pile", r"'copy': its arc weight at 'heap' is -1 in the marking \{pile: 1\}"),
+    ],
+)
+def test_a_bad_count_names_the_place(amount, message):
     net = source().place("heap").timed("copy", "pile", {"heap": amount}, rate=1)
-    with pytest.raises(InputError, match=r"'copy': .* \{pile: 1\} .* in 'heap'"):
+    with pytest.raises(InputError, match=message):
         exact(net.build())
 
 

@@ -92,11 +92,18 @@ def _enclose(expr: Expr, box: SpanOfPlace) -> tuple[Span, Any]:
     if not isinstance(expr, Call):
         value = evaluate(expr, float)
         return (value, value), False
+    if expr.operator == "!=" and expr.operands[0] is expr.operands[1]:
+        # Only NaN differs from itself, which is how a hazard asks for it.
+        doubt = np.asarray(_enclose(expr.operands[0], box)[1], dtype=float)
+        return (0 * doubt, doubt), False
     spans, doubts = map(list, zip(*(_enclose(part, box) for part in expr.operands), strict=True))
     for i in range(1 if expr.operator == "if" else len(spans) if expr.operator in _TESTS else 0):
         # A test of an undefined value has a result, but the limits do not tell which.
         spans[i] = _widened(spans[i], doubts[i], doubts[i])
         doubts[i] = False
+    if expr.operator == "if":
+        surely, maybe = truth(spans[0])
+        doubts = [maybe & doubts[1], ~surely & doubts[2]]
     with np.errstate(all="ignore"):
         low, high = _enclose_call(expr.operator, spans)
     undefined = _may_be_undefined(expr.operator, spans)

@@ -92,6 +92,13 @@ def all_of(*conditions: Expr | None) -> Expr | None:
     return present[0] if present else None
 
 
+def conjuncts(condition: Expr | None) -> list[Expr]:
+    """The conditions that must all hold for this one to."""
+    if isinstance(condition, Call) and condition.operator == "and":
+        return [part for operand in condition.operands for part in conjuncts(operand)]
+    return [] if condition is None else [condition]
+
+
 def leaves(expr: Expr | None) -> Iterator[Expr]:
     if isinstance(expr, Call):
         for operand in expr.operands:

@@ -9,7 +9,7 @@ from fractions import Fraction
 from typing import Any
 
 from lpbounds.errors import InputError
-from lpbounds.net.expression import Call, Expr, Number, to_text
+from lpbounds.net.expression import Call, Expr, Number, Range, to_text
 
 # Past this size a fraction is rounded, so that a chain of products cannot exhaust memory.
 _MAX_BITS = 4096
@@ -27,6 +27,8 @@ def fold(expr: Expr) -> Expr:
     """The expression with every constant part replaced by an int or a Fraction."""
     if isinstance(expr, Number):
         return exact(expr)
+    if isinstance(expr, Range) and expr.low == expr.high:
+        return exact(expr.low)
     if not isinstance(expr, Call):
         return expr
     if expr.operator == "if" and isinstance(test := fold(expr.operands[0]), Number):

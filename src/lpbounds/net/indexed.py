@@ -26,7 +26,13 @@ from lpbounds.net.expression import (
     is_uncertain,
     places_read,
 )
+from lpbounds.net.hazards import Hazards
 from lpbounds.net.model import Memory
+
+
+def arc_conditions(inputs: Mapping[int, Expr], inhibitors: Mapping[int, Expr]) -> list[Expr]:
+    needs: list[Expr] = [call(">=", Count(p), weight) for p, weight in inputs.items()]
+    return needs + [call("<", Count(p), weight) for p, weight in inhibitors.items()]
 
 
 @dataclass(frozen=True, slots=True)
@@ -48,7 +54,8 @@ class IndexedTransition:
 
     A constant rate is an exact, positive int or Fraction. Otherwise it is an expression that
     reads the marking or holds a `Range`. Input and inhibitor arcs whose weights read the marking
-    are part of the guard; so is the rule that a rate of zero disables.
+    are part of the guard; so is the rule that a rate of zero disables. Methods may rely on the
+    firing rule only in markings where none of its `hazards` comes true.
     """
 
     name: str
@@ -62,6 +69,7 @@ class IndexedTransition:
     servers: float = 1
     delay: Distribution | None = None
     memory: Memory = "enabling"
+    hazards: Hazards | None = None
 
     @property
     def never_fires(self) -> bool:
@@ -107,9 +115,7 @@ class IndexedTransition:
 
     def enabling_condition(self) -> Expr:
         """True in the markings where its arcs and guard allow it to fire."""
-        needs = [call(">=", Count(p), weight) for p, weight in self.inputs.items()]
-        limits = [call("<", Count(p), weight) for p, weight in self.inhibitors.items()]
-        condition = all_of(*needs, *limits, self.guard)
+        condition = all_of(*arc_conditions(self.inputs, self.inhibitors), self.guard)
         return 1 if condition is None else call("!=", condition, 0)
 
     def busy_servers(self) -> Expr:

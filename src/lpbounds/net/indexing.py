@@ -17,15 +17,16 @@ from lpbounds.net.expression import (
     Tokens,
     all_of,
     call,
-    is_uncertain,
     leaves,
     places_read,
     substitute,
     to_text,
 )
 from lpbounds.net.folding import exact, fold
-from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition
+from lpbounds.net.hazards import Hazards, hazards_of, unless_false
+from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition, arc_conditions
 from lpbounds.net.model import Net, Outcome, Transition, blame, require_net
+from lpbounds.net.ranges import running_conditions
 from lpbounds.net.scope import Scope
 
 MAX_BRANCHES = 10_000
@@ -45,6 +46,19 @@ class _Wiring(NamedTuple):
     inputs: dict[int, Expr]
     inhibitors: dict[int, Expr]
     choices: list[_Choice]
+    single_outputs: list[dict[int, Expr]]
+
+
+class Service(NamedTuple):
+    """A transition's servers as the user gave them, and the rate of each.
+
+    If its input weights read the marking, the indexed transition has one server, whose rate has
+    the number of busy ones as a factor. That number is then `folded`.
+    """
+
+    servers: float
+    rate: Expr
+    folded: Expr | None
 
 
 def index_net(net: Net) -> IndexedNet:
@@ -59,6 +73,7 @@ class Indexer:
         self.net = net
         self.scope = Scope(net)
         self.position = {name: p for p, name in enumerate(net.places)}
+        self.services: list[Service] = []
         self._grains = [1] * len(net.places)
         self._notes = list(net.notes)
         self._capacities: dict[int, Expr] = {}
@@ -127,15 +142,16 @@ class Indexer:
         draws = [self._draw(draw) for draw in transition.draws()]
         if math.prod(map(len, draws)) > MAX_BRANCHES:
             raise InputError(f"its random outputs have more than {MAX_BRANCHES:,} combinations.")
-        choices = []
+        sure, choices = self._weights(transition.outputs), []
         for picks in product(*draws):
-            outputs = self._weights(transition.outputs)
+            outputs = dict(sure)
             for pick in picks:
                 for p, amount in pick.outputs.items():
                     outputs[p] = fold(call("+", outputs[p], amount)) if p in outputs else amount
             choices.append(_Choice(math.prod(pick.probability for pick in picks), outputs))
         inputs = {p: w for p, w in self._weights(transition.inputs).items() if w != 0}
-        return _Wiring(inputs, self._weights(transition.inhibitors), choices)
+        single = [sure, *(pick.outputs for draw in draws for pick in draw)]
+        return _Wiring(inputs, self._weights(transition.inhibitors), choices, single)
 
     def _draw(self, outcomes: tuple[Outcome, ...]) -> list[_Choice]:
         chances = [exact(self.scope.number(each.probability, "probability")) for each in outcomes]
@@ -211,34 +227,46 @@ class Indexer:
         inhibitors, variable_inhibitors = self._scaled(wiring.inhibitors)
         branches = tuple(self._branch(choice, inputs, variable_inputs) for choice in wiring.choices)
         rate, delay = self._timing(source)
-        guard = all_of(
-            None if source.guard is None else self.expression(source.guard),
-            *(call(">=", Count(p), weight) for p, weight in variable_inputs.items()),
-            *(call("<", Count(p), weight) for p, weight in variable_inhibitors.items()),
+        own_guard = None if source.guard is None else self.expression(source.guard)
+        conditions = [
+            *([] if own_guard is None else [own_guard]),
+            *arc_conditions(variable_inputs, variable_inhibitors),
             *self._respect_capacities(branches, inhibitors),
-            *(call("!=", factor, 0) for factor in _known_factors(rate) if places_read(factor)),
-        )
-        guard = _simplified(0 if rate == 0 or min(inhibitors.values(), default=1) <= 0 else guard)
-        servers = self._servers(name, source, wiring)
+            *running_conditions(rate),
+        ]
+        off = rate == 0 or min(inhibitors.values(), default=1) <= 0
+        guard = _simplified(0 if off else all_of(*conditions))
+        hazards = None
+        if guard != 0 and (
+            conditions or isinstance(rate, Call) or any(b.variable_change for b in branches)
+        ):
+            arcs = (variable_inputs, *(self._scaled(each)[1] for each in wiring.single_outputs))
+            weights = (arc for each in arcs for arc in each.items())
+            changes = (each for branch in branches for each in branch.variable_change.items())
+            if found := hazards_of(own_guard, rate, weights, variable_inhibitors, changes):
+                premise = unless_false([*arc_conditions(inputs, inhibitors), *conditions])
+                hazards = Hazards(name, premise, found)
+        servers, folded = self._servers(name, source, wiring), None
         if variable_inputs and servers > 1:
             if delay is not None:
                 raise InputError(
                     "with this delay and several servers, its inputs must be constant."
                 )
-            rate = call("*", rate, _variable_degree(inputs, variable_inputs, servers))
-            servers = 1
+            folded = _variable_degree(inputs, variable_inputs, servers)
+        self.services.append(Service(servers, rate, folded))
         return IndexedTransition(
             name,
-            rate or 1,
+            (rate or 1) if folded is None else call("*", rate, folded),
             inputs,
             branches,
             {p: weight for p, weight in inhibitors.items() if weight > 0},
             guard,
             source.immediate,
             self.scope.whole(source.priority, "priority", 0) if source.immediate else 0,
-            servers,
+            servers if inputs and folded is None else 1,
             delay,
             source.memory,
+            hazards,
         )
 
     def _branch(self, choice: _Choice, inputs: dict[int, int], taken: dict[int, Expr]) -> Branch:
@@ -285,7 +313,7 @@ class Indexer:
             mean = _checked("mean", self.expression(source.mean, ranges=True))
             if mean == 0:
                 raise InputError("its mean time is 0. Make it immediate instead.")
-            return _checked("rate", fold(call("/", 1, mean))), None
+            return _checked("rate", _reciprocal(mean)), None
         assert source.rate is not None
         return _checked("rate", self.expression(source.rate, ranges=True)), None
 
@@ -296,9 +324,8 @@ class Indexer:
         servers = math.inf if infinite else self.scope.whole(source.servers, "number of servers", 1)
         if servers > 1 and not wiring.inputs:
             self._notes.append(
-                f"Transition {name!r} has several servers but no input arc; it is given one."
+                f"Transition {name!r} has several servers but no input arc; one at most is busy."
             )
-            return 1
         return servers
 
 
@@ -327,21 +354,18 @@ def _checked(role: str, value: Expr) -> Expr:
     return exact(low) if low == high and not isinstance(value, Number) else value
 
 
+def _reciprocal(mean: Expr) -> Expr:
+    """A mean of 2 / #p is the rate #p / 2, which has no pole to reason about."""
+    if isinstance(mean, Call) and mean.operator == "/" and places_read(mean.operands[1]):
+        return call("/", *reversed(mean.operands))
+    return fold(call("/", 1, mean))
+
+
 def _in_units(tokens: Expr, grain: int) -> Expr:
     if grain == 1:
         return tokens
     # 7 / 100 * 100 is not 7 in floats, so the product is snapped to a millionth of a unit.
     return call("/", call("floor", call("+", call("*", tokens, grain * 10**6), 0.5)), 10**6)
-
-
-def _known_factors(rate: Expr) -> list[Expr]:
-    """The parts without a range that make the rate zero when they are."""
-    if not is_uncertain(rate):
-        return [rate]
-    if isinstance(rate, Call) and rate.operator in ("*", "/"):
-        factors = rate.operands if rate.operator == "*" else rate.operands[:1]
-        return [known for factor in factors for known in _known_factors(factor)]
-    return []
 
 
 def _simplified(guard: Expr | None) -> Expr | None:

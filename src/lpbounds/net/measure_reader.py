@@ -24,6 +24,7 @@ from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Measure,
 from lpbounds.net.model import blame, by_alias
 from lpbounds.net.parser import MAX_DEPTH, parse
 from lpbounds.net.polynomial import Monomial, polynomial
+from lpbounds.net.ranges import may_stand_still
 
 MAX_COEFFICIENT = 10**300
 
@@ -113,10 +114,24 @@ class _Reader:
             return Measure(Linear.of(Throughput(t)))
         if transition.immediate or transition.never_fires:
             return _constant(0)
-        if transition.uncertain and _may_stand_still(transition.rate):
-            raise InputError("at a rate of 0 no server is busy, so start the range above 0.")
-        servers = 1 if transition.servers == math.inf else int(transition.servers)
-        return Measure(Linear.of(Busy(t), Fraction(1, servers)))
+        servers = self._indexer.services[t].servers
+        return Measure(
+            self._busy(t).scaled(Fraction(1, 1 if servers == math.inf else int(servers)))
+        )
+
+    def _busy(self, t: int) -> Linear:
+        """The mean number of busy servers, which is not always that of the indexed transition."""
+        transition = self._indexer.indexed.transitions[t]
+        _, rate, folded = self._indexer.services[t]
+        if folded is not None and isinstance(rate, Number):
+            return Linear.of(Throughput(t), 1 / Fraction(rate))
+        busy = transition.busy_servers()
+        if folded is not None:
+            busy = call("if", busy, folded, 0)
+        if may_stand_still(rate):
+            # With the range in it, the bounds on this average hold for each rate, 0 included.
+            return Linear.of(Mean(call("*", busy, call("!=", rate, 0))))
+        return Linear.of(Busy(t) if folded is None else Mean(busy))
 
     def _average(self, reward: Expr) -> Measure:
         def named_place(leaf: Expr) -> Expr:
@@ -145,12 +160,6 @@ def _check_size(measure: Measure) -> None:
 
 def _monomial(places: Monomial) -> Atom:
     return Mean(call("*", *map(Count, places))) if len(places) > 1 else MeanTokens(places[0])
-
-
-def _may_stand_still(rate: Expr) -> bool:
-    from lpbounds.net.evaluation import enclose
-
-    return bool(enclose(rate, lambda _: (1, math.inf))[0] <= 0)
 
 
 def _constant(value: Number) -> Measure:

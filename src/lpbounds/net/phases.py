@@ -162,6 +162,8 @@ class _Expansion:
         held = [self._place(f"{name}.held{k + 1}") for k in range(count) if source.memory == "age"]
         self._steps(t, chain, [{p: 1} for p in at], idle)
         running, busy = call("+", *map(Count, at)), source.busy_servers()
+        if source.hazards:  # Only a step that has a server can report the fault.
+            busy = call("max", busy, source.hazards.fault)
         too_few, too_many = call("<", running, busy), call(">", running, busy)
         self._control(f"{name}.start", idle, {at[0]: 1}, too_few, dict.fromkeys(held, 1))
         for k, p in enumerate(at):

@@ -94,7 +94,8 @@ class Selector:
 
     def for_reward(self, reward: Expr, most_states: int, deadline: Deadline) -> LocalChain | None:
         """A region in which a function of the marking is known, or as nearly so as fits."""
-        places = places_read(reward)
+        if not (places := places_read(reward)):
+            return None
         # A condition such as #p >= 7 is decided by a ceiling just above its constants.
         constants = [abs(float(leaf)) for leaf in leaves(reward) if isinstance(leaf, Number)]
         ceiling = math.floor(max(constants, default=1)) + 1

@@ -27,7 +27,7 @@ BRANCH = np.dtype(
 TRANSITION = np.dtype(
     [("rate", "f8"), ("servers", "i8"), ("priority", "i8")]
     + [(name, "i4") for name in ("rate_program", "guard", "inputs", "inhibitors", "arcs_end")]
-    + [("branches", "i4"), ("branches_end", "i4"), ("immediate", "?")],
+    + [("branches", "i4"), ("branches_end", "i4"), ("fault", "i4"), ("immediate", "?")],
     align=True,
 )
 
@@ -80,6 +80,7 @@ class _Tables:
             *arcs,
             first_branch,
             len(self.branches),
+            NO_PROGRAM if t.hazards is None else self.assembler.add(t.hazards.fault),
             t.immediate,
         )
 

@@ -7,10 +7,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpbounds.errors import LimitError, NotApplicableError
+from lpbounds.net.faults import bad_count, bad_rate
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import MAX_UNITS
 from lpbounds.solvers.compiled.arrays import compile_net, new_stack
-from lpbounds.solvers.compiled.firing import bad_count, bad_rate
 from lpbounds.solvers.exact import exploration
 from lpbounds.solvers.exact.exploration import Edges, Scratch, States
 from lpbounds.solvers.exact.growth import growing_place, unbounded_place
@@ -143,7 +143,7 @@ class _Search:
             return
         marking = self.layout.unpack(self.states.keys[[self._count("explored")]])[0]
         if status == exploration.BAD_RATE:
-            raise bad_rate(self.net, t, marking, float(self.cursors["rate"][0]))
+            raise bad_rate(self.net, t, marking)
         if marking[place] > MAX_UNITS:
             name = self.net.places[place]
             raise LimitError(f"place {name!r} grows beyond {MAX_UNITS:.0e} tokens. {USE_BOUND}.")

@@ -6,12 +6,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpbounds.net.faults import marking_text
 from lpbounds.net.measures import Atom, Linear, Measure, atoms_of
 from lpbounds.net.model import Net
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Estimate, Estimates
-from lpbounds.solvers.compiled.firing import marking_text
 from lpbounds.solvers.exact.chain import build_chain
 from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, Progress
 from lpbounds.solvers.exact.solution import ChainSolution, solve

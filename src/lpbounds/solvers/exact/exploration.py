@@ -19,7 +19,6 @@ FINE, BAD_RATE, BAD_COUNT, TOO_NARROW = range(4)
 EMPTY = -1
 CURSOR = np.dtype(
     [(name, "i8") for name in ("explored", "found", "edges", "transition", "place", "tokens")]
-    + [("rate", "f8")]
 )
 
 
@@ -84,7 +83,7 @@ def explore(
             ):
                 continue
             rate = rate_of(net, t, scratch.marking, scratch.stack) * scratch.busy[t]
-            cursor.transition, cursor.rate = t, rate
+            cursor.transition = t
             if not 0 < rate < np.inf:
                 return BAD_RATE
             for b in range(transition.branches, transition.branches_end):

@@ -16,10 +16,10 @@ from scipy.sparse.csgraph import breadth_first_order, connected_components
 from lpbounds.arrays import Mask
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.net.evaluation import Values, evaluate
+from lpbounds.net.faults import marking_text
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Atom, Throughput, reward_of
 from lpbounds.rounding import EPSILON
-from lpbounds.solvers.compiled.firing import marking_text
 from lpbounds.solvers.exact.chain import Chain, build_chain
 from lpbounds.solvers.exact.elimination import (
     Sparse,

@@ -13,7 +13,7 @@ from numpy.random import Generator
 
 from lpbounds.solvers.compiled.arrays import UNLIMITED
 from lpbounds.solvers.compiled.bytecode import run
-from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, rate_of
+from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, is_faulty, rate_of
 from lpbounds.solvers.compiled.jit import jit
 from lpbounds.solvers.simulation.clocks import later, ring, set_servers, time_to, time_to_alarm
 from lpbounds.solvers.simulation.tables import State, Tables
@@ -129,8 +129,9 @@ def _refresh(tables: Tables, state: State, t: int, random: Generator) -> int:
             return NEEDS_ROOM
         if busy != activity.running:
             set_servers(tables, state, t, busy, random)
-        return RUNNING
-    weight = busy * rate_of(tables.net, t, state.marking, state.stack) if busy else 0.0
+        weight = math.nan if is_faulty(tables.net, t, state.marking, state.stack) else 0.0
+    else:
+        weight = busy * rate_of(tables.net, t, state.marking, state.stack) if busy else 0.0
     if not 0 <= weight < _LARGEST:
         weight = math.nan  # It is an error only if this level comes to fire.
     node = role.leaf

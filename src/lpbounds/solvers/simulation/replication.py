@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LimitError, LpboundsError, NotApplicableError, listing
 from lpbounds.net.evaluation import Values, evaluate
+from lpbounds.net.faults import bad_count, bad_rate, marking_text
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Atom, Busy, Mean, MeanTokens, Throughput, reward_of
 from lpbounds.solvers.compiled.arrays import UNLIMITED
-from lpbounds.solvers.compiled.firing import bad_count, bad_rate, marking_text
 from lpbounds.solvers.simulation import kernel
 from lpbounds.solvers.simulation.clocks import with_room
 from lpbounds.solvers.simulation.tables import compile_tables, new_state
@@ -147,8 +147,7 @@ class Replication:
         if outcome == kernel.BAD_RATE:
             unusable = np.flatnonzero(np.isnan(self._weights()))
             t = int(unusable[self.model.tables.roles["tree"][unusable].argmin()])
-            rate = float(evaluate(net.transitions[t].rate, self.marking.__getitem__))
-            return bad_rate(net, t, self.marking, rate)
+            return bad_rate(net, t, self.marking)
         if outcome == kernel.BAD_COUNT:
             return bad_count(net, t, self.marking, p)
         return LimitError(
