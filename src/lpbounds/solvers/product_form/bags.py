@@ -4,15 +4,17 @@ A product form needs every edge to lie on a cycle. Building the graph takes line
 where most nets are turned away.
 """
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from lpbounds.errors import NotApplicableError, listing
-from lpbounds.net.expression import Call, Count, Number, call
+from lpbounds.net.expression import Call, Count, Expr, Number, call
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
+from lpbounds.solvers.product_form.constants import with_constants
 from lpbounds.structure.kernel import Vector, add_multiple
 
 # (place, tokens) pairs in the order of the places.
@@ -81,9 +83,12 @@ def linked(groups: Iterable[Iterable[int]]) -> list[list[int]]:
 
 def bag_graph(net: IndexedNet) -> BagGraph:
     """The graph, once its structural condition is known to hold."""
+    changing = _changing_places(net, _dead_transitions(net))
+    constants = {p: tokens for p, tokens in enumerate(net.initial) if p not in changing}
+    net = replace(net, transitions=tuple(with_constants(t, constants) for t in net.transitions))
     dead = _dead_transitions(net)
     live = {t: each for t, each in enumerate(net.transitions) if t not in dead}
-    changing = frozenset[int]().union(*(each.changed_places for each in live.values()))
+    changing = _changing_places(net, dead)
     moves = {}
     for t, transition in live.items():
         if transition.uncertain:
@@ -94,6 +99,11 @@ def bag_graph(net: IndexedNet) -> BagGraph:
             moves[t] = _move(net, transition, changing)
     routers = _routers(net, moves)
     return BagGraph(net, moves, dead, routers, _components(net, moves, routers))
+
+
+def _changing_places(net: IndexedNet, dead: frozenset[int]) -> frozenset[int]:
+    live = (each for t, each in enumerate(net.transitions) if t not in dead)
+    return frozenset[int]().union(*(each.changed_places for each in live))
 
 
 def _dead_transitions(net: IndexedNet) -> frozenset[int]:
@@ -119,15 +129,13 @@ def _dead_transitions(net: IndexedNet) -> frozenset[int]:
 def _move(net: IndexedNet, transition: IndexedTransition, changing: frozenset[int]) -> Move:
     """A place that never changes stays out of the bags, and only limits the servers."""
     inputs = {p: weight for p, weight in transition.inputs.items() if p in changing}
-    rate, servers = _service(transition)
+    fixed = [net.initial[p] // w for p, w in transition.inputs.items() if p not in changing]
+    rate, servers = _service(transition, inputs, min([transition.servers, *fixed]))
     if transition.inhibitors:
         places = listing(net.places[p] for p in transition.inhibitors)
         raise refusal(f"transition {transition.name!r} has an inhibitor or a capacity on {places}")
     if transition.variable_places:
         raise refusal(f"the arcs of transition {transition.name!r} depend on the marking")
-    if transition.servers > 1:
-        fixed = [net.initial[p] // w for p, w in transition.inputs.items() if p not in changing]
-        servers = min([servers, *fixed])
     if not inputs:
         rate, servers = rate * int(servers), 1
     outputs = tuple(
@@ -137,26 +145,36 @@ def _move(net: IndexedNet, transition: IndexedTransition, changing: frozenset[in
     return Move(bag_of(inputs), outputs, rate, servers)
 
 
-def _service(transition: IndexedTransition) -> tuple[int | Fraction, float]:
+def _service(
+    transition: IndexedTransition, inputs: Mapping[int, int], servers: float
+) -> tuple[Fraction, float]:
     """The rate of a server and their number, also when written as `mu * min(#p, k)`."""
-    rate = transition.rate
-    if transition.guard is not None and transition.guard != call("!=", rate, 0):
+    if transition.guard not in (None, call("!=", transition.rate, 0)):
         raise refusal(f"transition {transition.name!r} has a guard")
-    if isinstance(rate, Number):
-        return Fraction(rate), transition.servers
-    factors = rate.operands if isinstance(rate, Call) and rate.operator == "*" else (rate,)
-    scale = [factor for factor in factors if isinstance(factor, Number)] or [1]
-    varying = [factor for factor in factors if not isinstance(factor, Number)]
-    single = transition.exponential and transition.servers == 1
-    if single and len(varying) == len(scale) == 1 and scale[0] > 0:
-        tokens = [Count(p) for p, weight in transition.inputs.items() if weight == 1]
-        match varying[0]:
-            case Count() as count if [count] == tokens and len(transition.inputs) == 1:
-                return Fraction(scale[0]), float("inf")
-            case Call("min", (count, int(k)) | (int(k), count)) if [count] == tokens and k > 0:
-                if len(transition.inputs) == 1:
-                    return Fraction(scale[0]), k
+    scale, varying = _factors(transition.rate)
+    if scale > 0 and not varying:
+        return scale, servers
+    if scale > 0 and transition.exponential and servers == 1 and list(inputs.values()) == [1]:
+        match varying:
+            case [Count(p)] if p in inputs:
+                return scale, math.inf
+            case [Call("min", (Count(p), int(k)) | (int(k), Count(p)))] if p in inputs and k > 0:
+                return scale, k
     raise refusal(f"the rate of transition {transition.name!r} depends on the marking")
+
+
+def _factors(rate: Expr) -> tuple[Fraction, list[Expr]]:
+    """The product of the constant factors, and the other factors."""
+    match rate:
+        case Call("*", operands):
+            scales, others = zip(*map(_factors, operands), strict=True)
+            return math.prod(scales, start=Fraction(1)), [
+                factor for each in others for factor in each
+            ]
+        case Call("/", (dividend, divisor)) if isinstance(divisor, Number) and divisor:
+            scale, varying = _factors(dividend)
+            return scale / Fraction(divisor), varying
+    return (Fraction(rate), []) if isinstance(rate, Number) else (Fraction(1), [rate])
 
 
 def _routers(net: IndexedNet, moves: Mapping[int, Move]) -> frozenset[Bag]:
