@@ -60,7 +60,10 @@ def enabling(structure: Structure, t: int, stable: bool) -> Enabling | None:
 
 
 def usable_rates(low: Floats, high: Floats) -> tuple[Floats, Floats]:
-    """Limits of a rate, widened so that no product in a row can overflow."""
+    """Limits of a rate, widened so that no product in a row can overflow.
+
+    A negative limit comes from markings that are not reachable: see `require_well_defined`.
+    """
     return np.clip(low, 0, _FASTEST), np.where(high > _FASTEST, np.inf, np.maximum(high, 0))
 
 

@@ -10,8 +10,10 @@ from lpbounds.errors import listing
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import index_net
 from lpbounds.net.model import Net
+from lpbounds.net.ranges import keeps_sign, may_stand_still
 from lpbounds.results.result import RESULT_FORMAT
 from lpbounds.results.table import Table, Tabular
+from lpbounds.structure.deadlock import DeadlockVerdict
 from lpbounds.structure.invariants import Invariant, flow_basis
 from lpbounds.structure.properties import OUT_OF_TIME, Properties
 from lpbounds.structure.report_tables import tables
@@ -40,9 +42,10 @@ def check(net: Net) -> StructureReport:
     """
     indexed = index_net(net)
     structure = Structure(indexed)
+    assumed = [f"Assumed {sentence}." for sentence in structure.require_well_defined()]
     properties = Properties(structure)
     names = [each.name for each in indexed.transitions]
-    verdict = structure.deadlock
+    verdict = _deadlock_at_every_rate(structure)
     witness = [names[t] for t in verdict.sequence] if verdict.status == "deadlocks" else None
     return StructureReport(
         {
@@ -60,8 +63,23 @@ def check(net: Net) -> StructureReport:
             "equal_conflicts": [[names[t] for t in each] for each in structure.equal_conflicts],
             "visit_ratios": _visit_ratios(structure),
             "deadlock": {"status": verdict.status, "reason": verdict.reason, "sequence": witness},
-            "notes": list(indexed.notes),
+            "notes": [*indexed.notes, *assumed],
         }
+    )
+
+
+def _deadlock_at_every_rate(structure: Structure) -> DeadlockVerdict:
+    """The structure counts a transition as enabled even if a range lets its rate be 0."""
+    verdict, transitions = structure.deadlock, structure.net.transitions
+    if verdict.status == "deadlocks":
+        doubtful = [t for t in verdict.sequence if not keeps_sign(transitions[t].rate)]
+    else:
+        doubtful = [t for t, each in enumerate(transitions) if may_stand_still(each.rate)]
+    names = [transitions[t].name for t in sorted(set(doubtful) - structure.dead)]
+    if not names or verdict.status == "unknown":
+        return verdict
+    return DeadlockVerdict(
+        "unknown", f"{verdict.reason}, but only if the rate of {listing(names, 3)} stays above 0"
     )
 
 

@@ -1,20 +1,28 @@
-"""The token game under the priority rules, played to find a dead marking."""
+"""The token game under the priority rules, played to find a dead or a faulty marking."""
 
 import heapq
 import random
 from collections import deque
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from typing import Literal, TypeAlias
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Literal, NamedTuple, TypeAlias
 
 from lpbounds.deadline import Deadline
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.expression import Expr, places_read
+from lpbounds.net.hazards import ROUNDING
 from lpbounds.net.indexed import Branch, IndexedNet
 from lpbounds.structure.box import LARGEST_LIMIT
 from lpbounds.structure.firings import level
 
 Firings: TypeAlias = tuple[int, ...]
 FrozenMarking: TypeAlias = tuple[int, ...]
+# Whether a marking is the one sought, given the transitions that may fire in it.
+Sought: TypeAlias = Callable[[FrozenMarking, Firings], bool]
+
+
+class Reached(NamedTuple):
+    marking: FrozenMarking
+    sequence: Firings
 
 
 class TokenGame:
@@ -27,14 +35,22 @@ class TokenGame:
 
     def explore(self, work: int, deadline: Deadline) -> Firings | Literal["none"] | None:
         """A shortest sequence to a dead marking, "none" if there is none, or None on giving up."""
+        found = self.search(lambda _, firable: not firable, work, deadline)
+        return found.sequence if isinstance(found, Reached) else found
+
+    def search(
+        self, sought: Sought, work: int, deadline: Deadline
+    ) -> Reached | Literal["none"] | None:
+        """The nearest such marking, "none" if there is none, or None on giving up."""
         net = self._net
         parents: dict[FrozenMarking, tuple[FrozenMarking, int] | None] = {net.initial: None}
         queue = deque([net.initial])
         while queue:
-            marking, stuck = queue.popleft(), True
+            marking = queue.popleft()
             work -= len(self._levels)
-            for t in self._may_fire(marking):
-                stuck = False
+            if sought(marking, firable := tuple(self._may_fire(marking))):
+                return Reached(marking, _path(parents, marking))
+            for t in firable:
                 for branch in net.transitions[t].branches:
                     after = list(marking)
                     work -= 1 + len(after) // 4
@@ -43,11 +59,24 @@ class TokenGame:
                     if (reached := tuple(after)) not in parents:
                         parents[reached] = marking, t
                         queue.append(reached)
-            if stuck:
-                return _path(parents, marking)
             if deadline.passed:
                 return None
         return "none"
+
+    def wander(self, sought: Sought, work: int, deadline: Deadline) -> Reached | None:
+        """Random runs get deeper into a large net than `search` does."""
+        net, draw = self._net, random.Random(0)
+        marking, fired = list(net.initial), list[int]()
+        for _ in range(work // (1 + len(self._levels))):
+            if sought(here := tuple(marking), firable := tuple(self._may_fire(here))):
+                return Reached(here, tuple(fired))
+            if not firable:
+                marking, fired = list(net.initial), []
+                continue
+            fired.append(t := draw.choice(firable))
+            if deadline.passed or not self._fire(draw.choice(net.transitions[t].branches), marking):
+                break
+        return None
 
     def walk(
         self, seed: int, steps: int, deadline: Deadline, plan: Mapping[int, int] | None = None
@@ -99,7 +128,7 @@ class TokenGame:
         """Change the marking in place. False if an amount makes no sense."""
         amounts = {p: self._value(amount, marking) for p, amount in branch.variable_change.items()}
         for p, amount in amounts.items():
-            if not abs(amount) < LARGEST_LIMIT or abs(amount - round(amount)) > 1e-9:
+            if not abs(amount) < LARGEST_LIMIT or abs(amount - round(amount)) > ROUNDING:
                 return False
             marking[p] += round(amount)
         for p, change in branch.change.items():

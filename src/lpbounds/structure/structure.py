@@ -20,12 +20,13 @@ from lpbounds.structure.deadlock import DeadlockVerdict, judge_deadlock
 from lpbounds.structure.invariants import Invariant, flow_basis
 from lpbounds.structure.place_bounds import PlaceBounds, bound_places
 from lpbounds.structure.ranks import colour_refinement
+from lpbounds.structure.well_defined import judge_hazards
 
 # No step takes more than this share of the time left, nor, even without a deadline, more than
 # these seconds plus a little for each element of the net.
 _SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
 GRACE_SECONDS = 0.03
-_RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock", "memo")
+_RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock", "hazards", "memo")
 
 _Fact = TypeVar("_Fact")
 
@@ -41,6 +42,19 @@ class Structure:
         self._deadline = deadline or Deadline()
         self._known: dict[Hashable, Any] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+
+    def require_well_defined(self) -> tuple[str, ...]:
+        """Raise InputError if a reachable marking makes nonsense of a rate, guard or arc weight.
+
+        Returns the assumption to state if that is neither found nor ruled out. All other facts
+        rest on it.
+        """
+        if not any(transition.hazards for transition in self.net.transitions):
+            return ()
+        return self._once(
+            "hazards",
+            lambda: judge_hazards(self.net, self.dead, self.reachable_box(), self.step_deadline()),
+        )
 
     @property
     def flows(self) -> tuple[Invariant, ...]:

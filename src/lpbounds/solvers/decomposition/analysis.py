@@ -14,6 +14,7 @@ from lpbounds.solvers.decomposition.iteration import FixedPoint, iterate
 from lpbounds.solvers.decomposition.plan import CutPlan, make_plan
 from lpbounds.solvers.decomposition.system import System
 from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, ChainLimits, Progress
+from lpbounds.structure import Structure
 
 
 def approximate(
@@ -36,6 +37,7 @@ def approximate(
         raise InputError(f"the technique is 1 or 2, not {technique!r}.")
     budget = ChainLimits(max_states, max_memory, progress)
     problem = pose(net, measures)
+    Structure(problem.net).require_well_defined()
     system = System(problem.net)
     budget.report("building the subsystems")
     plan = make_plan(system, technique, None if cut is None else system.read_cut(cut), budget)

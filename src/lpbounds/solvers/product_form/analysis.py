@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from decimal import localcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LimitError, NotApplicableError, listing
@@ -19,9 +19,7 @@ from lpbounds.solvers.product_form.parts import split
 from lpbounds.solvers.product_form.precision import WIDE, Enclosed
 from lpbounds.solvers.product_form.rates import TOLERANCE
 from lpbounds.solvers.product_form.solution import ProductSolution
-
-if TYPE_CHECKING:
-    from lpbounds.structure import Structure
+from lpbounds.structure import Structure
 
 _LAST_DIGITS = 1e-15
 
@@ -46,6 +44,7 @@ def product_form(net: Net, measures: MeasureTexts = None) -> Estimates:
     3.0
     """
     problem = pose(net, measures)
+    assumed = Structure(problem.net).require_well_defined()
     with localcontext(WIDE):
         form = find_form(problem.net, Deadline())
         solution = ProductSolution(form, Deadline())
@@ -67,13 +66,14 @@ def product_form(net: Net, measures: MeasureTexts = None) -> Estimates:
             text: Estimate(measure.value(values), _error(measure, values, atoms))
             for text, measure in problem.measures.items()
         },
+        assumptions=assumed,
         notes=tuple(notes),
         details=details,
     )
 
 
 def certified_atoms(
-    structure: "Structure", atoms: Sequence[Atom], deadline: Deadline
+    structure: Structure, atoms: Sequence[Atom], deadline: Deadline
 ) -> ProductFormProof | None:
     """Intervals that surely hold the atoms, or None unless a stable product form is proved."""
     intervals = {}

@@ -15,6 +15,7 @@ from lpbounds.solvers.simulation.intervals import Estimator
 from lpbounds.solvers.simulation.plan import REPLICATIONS, RunPlan, Sample
 from lpbounds.solvers.simulation.replication import Model, Replication, Stream
 from lpbounds.solvers.simulation.sequential import run_until_precise
+from lpbounds.structure import Structure
 
 _SECONDS = 60.0
 
@@ -56,6 +57,8 @@ def simulate(
     )
     deadline = Deadline(time or _SECONDS)
     problem = pose(net, measures)
+    # A run checks the markings that it meets, but may never meet a rare faulty one.
+    Structure(problem.net, deadline.share(0.2)).require_well_defined()
     try:
         with np.errstate(all="ignore"):  # Undefined rewards and ratios come out as NaN or inf.
             sample, estimates = _experiment(problem, plan, deadline)
