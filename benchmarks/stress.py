@@ -1,7 +1,9 @@
-"""Random nets against the exact solver: `python -m benchmarks.stress [--nets N] [--first SEED]`.
+"""Random nets against two judges: `python -m benchmarks.stress [--nets N] [--first SEED]`.
 
-Each seed picks a kind of net and one way to attack it. Seeds whose chain is too large, or whose
-time can stop, are passed over and do not count. The exit status is 1 if anything was wrong.
+Each seed picks a kind of net and one way to attack it. The exact solver judges the larger nets.
+Model files, in many spellings, are judged by an interpreter that shares no code with the product.
+Seeds whose chain is too large, or whose time can stop, are passed over and do not count. The exit
+status is 1 if anything was wrong.
 """
 
 import argparse
@@ -19,7 +21,10 @@ from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
+import pytest
+
 import lpbounds
+from tests import hearings
 from tests import random_nets as nets
 from tests.judging import broken_rows, exact_or_none, program_and_point, wrong_bounds
 
@@ -38,7 +43,15 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "ranges": lambda seed: (nets.with_ranges(net := nets.random_net(seed), seed), net),
     "open": lambda seed: (nets.random_open_net(seed), nets.random_open_net(seed, _CAPACITY)),
 }
-_KIND_WEIGHTS = (10, 2, 2, 2, 1, 2, 1)
+HEARINGS: dict[str, Callable[..., bool]] = {
+    "model file": hearings.general_model,
+    "closed network": hearings.closed_network,
+    "open network": hearings.open_network,
+    "file with ranges": hearings.ranged_model,
+    "risky file": hearings.risky_model,
+    "elimination": hearings.model_without_immediates,
+}
+_KIND_WEIGHTS = (10, 2, 2, 2, 1, 2, 1, 6, 1, 1, 2, 2, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},
@@ -55,19 +68,21 @@ _ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 4)
 def attack(seed: int) -> tuple[int, str, str, str] | None:
     """The seed, its kind and attack, and what went wrong; None if the judge cannot solve it."""
     rng = random.Random(f"stress {seed}")
-    (kind,) = rng.choices(list(KINDS), _KIND_WEIGHTS)
+    (kind,) = rng.choices([*KINDS, *HEARINGS], _KIND_WEIGHTS)
     (name,) = rng.choices(list(ATTACKS), _ATTACK_WEIGHTS)
-    if kind == "open" and name == "rows":
+    if (kind == "open" or kind in HEARINGS) and name == "rows":
         name = "regions"
     try:
         with warnings.catch_warnings(action="error"):
             fault = _fault(rng, seed, kind, name)
-    except Exception:
+    except (Exception, pytest.fail.Exception):
         fault = traceback.format_exc()
     return None if fault is None else (seed, kind, name, fault)
 
 
 def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:
+    if kind in HEARINGS:
+        return "" if HEARINGS[kind](rng.choice, ATTACKS[name]) else None
     net, truth = KINDS[kind](seed)
     every = [
         m for m in nets.random_measures(truth, seed) if kind != "ranges" or "utilization" not in m
