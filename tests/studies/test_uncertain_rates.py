@@ -64,10 +64,10 @@ def test_an_uncertain_rate_may_read_the_marking():
     assert 0 in lpbounds.bound(net, method="liu")["throughput(go)"]
 
 
-def test_a_range_from_zero_has_no_utilization():
+def test_a_range_from_zero_may_leave_the_server_idle():
     net = NetBuilder().place("p", 1).timed("t", "p", "p", rate=[0, 1]).build()
-    with pytest.raises(lpbounds.InputError, match="start the range above 0"):
-        lpbounds.bound(net, "utilization(t)")
+    interval = lpbounds.bound(net, "utilization(t)")["utilization(t)"]
+    assert (interval.lower, interval.upper) == pytest.approx((0, 1))
 
 
 def two_slots():

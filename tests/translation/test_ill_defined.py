@@ -42,12 +42,16 @@ def assumed(net):
     [
         *(["bound", "--method", method] for method in ("auto", "operational", "liu", "regions")),
         ["explain", "-m", "throughput(make)"],
-        ["export", "-m", "throughput(make)"],
+        ["bound", "--time", "1e-6"],
+        ["export", "-m", "throughput(make)", "-o", "program.lp"],
+        ["design", "--target", "throughput(make)=0.5"],
+        ["validate"],
         *([name] for name in ("check", "exact", "simulate", "product-form", "approximate")),
     ],
     ids=" ".join,
 )
-def test_every_command_refuses_in_the_same_words(command, words):
+def test_every_command_refuses_in_the_same_words(command, words, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     status, _, error = command(words[0], FRACTION_ARC, *words[1:])
     assert status == 2
     assert "transition 'ship': firing it in the marking {batch: 1} leaves a" in error
@@ -97,6 +101,13 @@ def test_each_kind_of_fault(options, message, monkeypatch):
 def test_a_rate_that_is_negative_at_one_end_of_a_range():
     with pytest.raises(InputError, match=r"'probe': its rate is -1 in the marking \{b: 2\}"):
         lpbounds.bound(probe(ring(), rate="mu - #b"))
+
+
+def test_a_sweep_judges_each_point_anew():
+    net = probe(ring().parameter("most", 2), rate="most - #b")
+    sound, faulty = lpbounds.sweep(net, "throughput(probe)", vary={"most": [2, 1]}).points
+    assert sound.error is None
+    assert "its rate is -1 in the marking {b: 2}" in faulty.error
 
 
 def test_a_fault_deep_in_a_large_net():

@@ -122,6 +122,7 @@ class Session:
 
     def check_net(self) -> None:
         """Refuse a net that is seen not to be what every proof takes it for."""
+        self.structure.require_well_defined()
         # With other delays, timing may rule out a firing sequence that the arcs allow.
         vouched = "deadlock-free" in self.assumptions and self.facts.markovian
         if vouched and self.structure.deadlock.status == "deadlocks":
@@ -140,7 +141,8 @@ class Session:
             or facts.immediates_stop
             or np.isfinite(facts.throughput_limit[~facts.timed]).all()
         )
-        return (*self.assumptions, *["time-passes"] * (not proved))
+        unproved = self.structure.require_well_defined()
+        return (*self.assumptions, *unproved, *["time-passes"] * (not proved))
 
     def result(self) -> Bounds:
         return uncrossed(
