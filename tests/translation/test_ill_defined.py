@@ -136,6 +136,8 @@ def test_a_fault_deep_in_a_large_net():
         {"inputs": {"p": "floor(#p / 2)"}, "outputs": {"q": "N - #a"}},
         {"inputs": {"p": "#p - 1"}, "guard": "#p > 1"},
         {"outputs": {"p": "#even / 2"}},
+        {"inhibitors": {"p": "2 / #bin"}},
+        {"inputs": {"p": "#q / 2"}, "outputs": {"p": "#q / 2"}},
         {"outputs": {"p": "#bin * (#bin + 1) / 2", "bin": 1}},
         {"inputs": {"p": "#p"}, "outputs": {"q": "#p", "p": 0.07}},
     ],

@@ -36,6 +36,14 @@ def test_a_test_that_double_precision_decides_otherwise_is_not_folded():
         lpbounds.product_form(net)
 
 
+def test_a_weight_that_is_whole_but_for_rounding_enables():
+    builder = NetBuilder().place("lot", 25).place("stock", 7)
+    share = {"stock": "0.28 * #lot"}
+    net = builder.timed("draw", share, share, rate=1).build()
+    assert lpbounds.exact(net)["throughput(draw)"].value == pytest.approx(1)
+    assert 1 in lpbounds.bound(net, method="liu")["throughput(draw)"]
+
+
 @pytest.mark.parametrize(
     ("net", "share"),
     [

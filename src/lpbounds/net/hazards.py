@@ -103,6 +103,16 @@ def is_whole(expr: Expr, step_of: Callable[[int], int] = lambda _: 1) -> bool:
     return step is not None and step.denominator == 1
 
 
+def snapped(weight: Expr) -> Expr:
+    """A weight that misses a whole number by rounding, as 0.28 * 25 does, must not disable."""
+    if is_whole(weight):
+        return weight
+    # A comparison, unlike a difference, has a value for an infinite weight too.
+    whole_below = call("floor", call("+", weight, ROUNDING))
+    is_near = call("<=", weight, call("+", whole_below, ROUNDING))
+    return call("if", is_near, whole_below, weight)
+
+
 def plainly_not_negative(expr: Expr, known: Callable[[Expr], bool] = lambda _: False) -> bool:
     """Whether its form shows that it is never negative, given the parts that are `known` to be."""
     match expr:

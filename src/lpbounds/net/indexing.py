@@ -23,7 +23,7 @@ from lpbounds.net.expression import (
     to_text,
 )
 from lpbounds.net.folding import exact, fold
-from lpbounds.net.hazards import Hazards, hazards_of, unless_false
+from lpbounds.net.hazards import Hazards, hazards_of, snapped, unless_false
 from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition, arc_conditions
 from lpbounds.net.model import Net, Outcome, Transition, blame, require_net
 from lpbounds.net.ranges import running_conditions
@@ -363,7 +363,7 @@ def _reciprocal(mean: Expr) -> Expr:
 
 def _in_units(tokens: Expr, grain: int) -> Expr:
     if grain == 1:
-        return tokens
+        return snapped(tokens)
     # 7 / 100 * 100 is not 7 in floats, so the product is snapped to a millionth of a unit.
     return call("/", call("floor", call("+", call("*", tokens, grain * 10**6), 0.5)), 10**6)
 

@@ -73,7 +73,9 @@ class HazardProver:
             return True
         read = places_read(hazard.condition)
         related = [each for each in conjuncts(premise) if read & places_read(each)]
-        return self._fails_everywhere(call("and", hazard.condition, *related))
+        # Alone it reads fewer places, and so leaves fewer boxes to split.
+        attempts = (hazard.condition, call("and", hazard.condition, *related))
+        return any(map(self._fails_everywhere, attempts))
 
     def _step(self, p: int) -> int:
         """A number that divides every marking of the place."""
