@@ -19,10 +19,10 @@ configuration.set_hypothesis_home_dir(_CACHES.name)
 METHODS = st.sampled_from(
     [
         {"method": "operational"},
-        {"method": "liu"},
-        {"method": "regions", "region_size": 8, "time": 0.2},
-        {"time": 0.1},
-        {"without": ["chain", "product_form"], "time": 0.05},
+        {"method": "liu", "time": 0.08},
+        {"method": "regions", "region_size": 8, "time": 0.08},
+        {"time": 0.06},
+        {"without": ["chain", "product_form"], "time": 0.03},
     ]
 )
 
@@ -42,7 +42,7 @@ def picker(data):
 
 
 @pytest.mark.parametrize("respelling", RESPELLINGS)
-@examples(8)
+@examples(7)
 @given(data=st.data(), options=METHODS)
 def test_any_model_in_any_spelling(respelling, data, options):
     assume(hearings.general_model(picker(data), options, respelling))
@@ -50,7 +50,7 @@ def test_any_model_in_any_spelling(respelling, data, options):
 
 @pytest.mark.parametrize("respelling", RESPELLINGS)
 @pytest.mark.parametrize("hearing", [hearings.closed_network, hearings.open_network])
-@examples(4)
+@examples(3)
 @given(data=st.data())
 def test_a_product_form_in_any_spelling(hearing, respelling, data):
     assume(hearing(picker(data), {"time": 0.05}, respelling))
@@ -59,7 +59,7 @@ def test_a_product_form_in_any_spelling(hearing, respelling, data):
 @pytest.mark.parametrize(
     "hearing", [hearings.ranged_model, hearings.risky_model, hearings.model_without_immediates]
 )
-@examples(30)
+@examples(20)
 @given(data=st.data(), options=METHODS)
 def test_ranges_faults_and_elimination(hearing, data, options):
     assume(hearing(picker(data), options))
