@@ -164,7 +164,7 @@ def two_tokens():
     [
         {"rate": 5, "guard": "if(#b > 0, #a / #b, 0) > 0.5"},
         {"rate": 5, "guard": "#a / #b < 1.5"},
-        {"rate": 5, "guard": "#b > 0 and #b / #b"},
+        {"rate": 5, "guard": "#b / #b"},
         {"rate": "if(#b > 0, 1 / #b, 0)"},
         {"rate": "min(1 / #b, 2)"},
     ],

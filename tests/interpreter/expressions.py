@@ -82,8 +82,7 @@ def value(node, name, term):
                 links = zip(tests, pairwise(map(of, [first, *others])), strict=True)
                 return conjunction(compared(_COMPARISONS[type(t)], *pair) for t, pair in links)
             case ast.Call(ast.Name("if_"), (test, then, otherwise)):
-                decision = of(test)
-                return decision if math.isnan(decision) else of(then if decision else otherwise)
+                return of(then if of(test) else otherwise)
             case ast.Call(ast.Name("min" | "max" as function), parts):
                 return reduce(lambda a, b: _computed(function, a, b), map(of, parts))
             case ast.Call(ast.Name(function), parts) if function in _ARITHMETIC:
@@ -96,8 +95,6 @@ def value(node, name, term):
 
 
 def compared(test, left, right):
-    if math.isnan(left) or math.isnan(right):
-        return math.nan
     if isinstance(left, Fraction) and isinstance(right, Fraction):
         return Fraction(test(left, right))
     return float(test(float(left), float(right)))
@@ -106,9 +103,7 @@ def compared(test, left, right):
 def conjunction(truths):
     truths = list(truths)
     kind = Fraction if all(isinstance(truth, Fraction) for truth in truths) else float
-    if 0 in truths:
-        return kind(0)
-    return math.nan if any(map(math.isnan, truths)) else kind(1)
+    return kind(all(truths))
 
 
 def _negation(truth):

@@ -2,17 +2,16 @@
 
 import ast
 import math
-import operator
 from collections import Counter
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from tests.interpreter.expressions import compared, conjunction, tree, value
+from tests.interpreter.expressions import tree, value
 
 
 class IllDefinedError(Exception):
-    """A rate, guard or arc weight of this transition makes no sense in a reachable marking."""
+    """A rate or arc weight of this transition makes no sense in a reachable marking."""
 
 
 class Firing(NamedTuple):
@@ -80,24 +79,20 @@ class Model:
             after = {p: marking[p] + given[p] - taken.get(p, 0) for p in marking}
             results.append((chance, given, after))
         rate = self._rate(entry, marking)
-        enabled = conjunction(
-            [
-                self.number(entry.get("guard", True), marking),
-                rate,
-                *(compared(operator.ge, marking[p], weight) for p, weight in taken.items()),
-                *(compared(operator.lt, marking[p], weight) for p, weight in limits.items()),
-                *(
-                    compared(operator.le, after[p], capacity)
-                    for _, _, after in results
-                    for p, capacity in self.capacities.items()
-                ),
-            ]
-        )
-        if not enabled:
+        # An undefined weight disables nothing, for it is neither too large nor too small.
+        if (
+            not self.number(entry.get("guard", True), marking)
+            or not rate
+            or any(marking[p] < weight for p, weight in taken.items())
+            or any(marking[p] >= weight for p, weight in limits.items())
+            or any(
+                after[p] > most for _, _, after in results for p, most in self.capacities.items()
+            )
+        ):
             return None
         outputs = (weight for _, parts in choices for part in parts for weight in part.values())
         if (
-            math.isnan(enabled)
+            any(map(math.isnan, limits.values()))
             or not all(0 <= amount < math.inf for amount in (rate, *taken.values(), *outputs))
             or any(after[p] * self._parts[p] % 1 for _, _, after in results for p in marking)
         ):

@@ -1,4 +1,4 @@
-"""Rates, guards and arc weights that make no sense in some marking: refused, proved or assumed."""
+"""Rates and arc weights that make no sense in some marking: refused, proved or assumed."""
 
 from pathlib import Path
 
@@ -64,13 +64,16 @@ def test_every_command_refuses_in_the_same_words(command, words, tmp_path, monke
         ({"rate": "1 / #b"}, r"rate is inf in the marking \{a: 2\}"),
         ({"mean": "#b"}, "rate is inf"),
         ({"rate": "#b / #c"}, "rate is undefined"),
-        ({"rate": "if(#b / #c > 1, 1, 2)"}, "rate is undefined"),
-        ({"guard": "#b / #c > 1"}, "guard is undefined"),
-        ({"guard": "not (sqrt(#a - 1) > 5 or #a == 1)"}, "guard is undefined"),
-        ({"guard": "#b / #c > 1", "delay": ERLANG}, "guard is undefined"),
+        ({"inhibitors": {"bin": "#b / #c"}, "delay": ERLANG}, "arc weight at 'bin' is undefined"),
         (
-            {"guard": "#b / #c > 1", "delay": ERLANG, "inputs": "a", "outputs": "a", "servers": 2},
-            "guard is undefined",
+            {
+                "inhibitors": {"bin": "#b / #c"},
+                "delay": ERLANG,
+                "inputs": "a",
+                "outputs": "a",
+                "servers": 2,
+            },
+            "arc weight at 'bin' is undefined",
         ),
         ({"inputs": {"bin": "-#b"}}, "arc weight at 'bin' is -1"),
         ({"inputs": {"a": "-#b"}, "outputs": {"a": "-#b"}}, "arc weight at 'a' is -1"),
@@ -130,8 +133,8 @@ def test_a_fault_deep_in_a_large_net():
         {"rate": "1 - #a / N"},
         {"mean": "2 / #p"},
         {"mean": "mu * (1 + #p)"},
-        {"guard": "#q > 0 and #p / #q > 1"},
-        {"guard": "#p / #q > 1 or #q == 0"},
+        {"guard": "#p / #q > 1"},
+        {"rate": "#p / #q", "guard": "#q > 0"},
         {"inputs": {"p": "#p"}, "outputs": {"q": "2 * #p"}},
         {"inputs": {"p": "floor(#p / 2)"}, "outputs": {"q": "N - #a"}},
         {"inputs": {"p": "#p - 1"}, "guard": "#p > 1"},

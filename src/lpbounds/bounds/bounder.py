@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from importlib import import_module
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from lpbounds.bounds.contradictions import uncrossed
 from lpbounds.bounds.intervals.offers import Offer
@@ -25,8 +25,6 @@ from lpbounds.structure import Structure
 # Assembling and printing the result takes about this long for each measure.
 _SECONDS_PER_MEASURE = 6e-5
 _MEAN_TIMES_SHARE = 0.2
-
-Progress: TypeAlias = Callable[[str], None] | None
 
 
 class Narrowed(NamedTuple):
@@ -79,7 +77,9 @@ class Bounder:
     `patience` is for a process that is about to end: see `Scheduler`.
     """
 
-    def __init__(self, progress: Progress = None, patience: float = math.inf) -> None:
+    def __init__(
+        self, progress: Callable[[str], None] | None = None, patience: float = math.inf
+    ) -> None:
         self._progress, self._patience = progress, patience
         self._detailed, self._by_means = _Memory(), _Memory()
 

@@ -38,12 +38,7 @@ def fault_in(net: IndexedNet, t: int, marking: Units) -> InputError | None:
                 return bad_count(net, t, marking, p)
             if role == "rate":
                 return _bad_value(net, t, marking, _rate_role(net, t), shown)
-            if role == "arc":
-                return _bad_value(net, t, marking, f"arc weight at {net.places[p]!r}", shown)
-            return InputError(
-                f"transition {hazards.name!r}: its guard is undefined in the marking "
-                f"{marking_text(net, marking)}. Rule that case out, with `and` or if()."
-            )
+            return _bad_value(net, t, marking, f"arc weight at {net.places[p]!r}", shown)
     return None
 
 

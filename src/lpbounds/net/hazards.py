@@ -4,7 +4,7 @@ What the form of an expression rules out is no hazard, so most transitions have 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, reduce
@@ -25,7 +25,6 @@ from lpbounds.net.expression import (
 ROUNDING = 1e-9
 
 _LOGIC = ("and", "or", "not")
-_UNDECIDED = 0.5
 
 
 class Hazard(NamedTuple):
@@ -34,7 +33,7 @@ class Hazard(NamedTuple):
     The `role` "arc" is one weight at `place`, and "change" is what a firing adds there in all.
     """
 
-    role: Literal["guard", "rate", "arc", "change"]
+    role: Literal["rate", "arc", "change"]
     defect: Literal["undefined", "infinite", "negative", "fractional"]
     value: Expr
     condition: Expr
@@ -59,7 +58,6 @@ class Hazards:
 
 
 def hazards_of(
-    guard: Expr | None,
     rate: Expr,
     weights: Iterable[tuple[int, Expr]],
     thresholds: Mapping[int, Expr],
@@ -67,8 +65,6 @@ def hazards_of(
 ) -> tuple[Hazard, ...]:
     """`weights` are those of input and output arcs, and `thresholds` those of inhibitors."""
     found = []
-    if guard is not None and (condition := undefined(guard)) is not None:
-        found.append(Hazard("guard", "undefined", guard, condition))
     for p, threshold in thresholds.items():
         if (condition := undefined(threshold)) is not None:
             found.append(Hazard("arc", "undefined", threshold, condition, p))
@@ -84,17 +80,15 @@ def hazards_of(
     return tuple(dict.fromkeys(found))
 
 
-def unless_false(conditions: Sequence[Expr]) -> Expr:
-    """True where each condition is true or undefined."""
-    return call("and", 1, *(_any(each, undefined(each)) or 0 for each in conditions))
+def unless_undefined(comparison: Call) -> Expr:
+    """The condition of an arc or a capacity, which an undefined weight does not make false."""
+    doubts = [doubt for operand in comparison.operands if (doubt := undefined(operand))]
+    return call("or", comparison, *doubts) if doubts else comparison
 
 
 def undefined(expr: Expr) -> Expr | None:
-    """True where the expression has no value, as 0 / 0 has none; None if it always has one.
-
-    A test of an undefined value is undefined too, unless another operand decides `and` or `or`.
-    """
-    return _any(_hidden_gap(expr), call("!=", expr, expr) if may_be_singular(expr) else None)
+    """True where the expression has no value, as 0 / 0 has none; None if it always has one."""
+    return call("!=", expr, expr) if may_be_singular(expr) else None
 
 
 def is_whole(expr: Expr, step_of: Callable[[int], int] = lambda _: 1) -> bool:
@@ -143,11 +137,6 @@ def _amount_hazards(role: Literal["rate", "arc"], value: Expr, p: int = -1) -> I
         yield Hazard(role, "negative", value, call("<", value, 0), p)
 
 
-def _any(*conditions: Expr | None) -> Expr | None:
-    present = tuple(condition for condition in conditions if condition is not None)
-    return Call("or", present) if len(present) > 1 else present[0] if present else None
-
-
 def may_be_singular(expr: Expr) -> bool:
     """Whether the computed value may be infinite or NaN, other than by overflow."""
     match expr:
@@ -162,42 +151,6 @@ def may_be_singular(expr: Expr) -> bool:
         case Call(operator, operands) if operator not in (*_LOGIC, *COMPARISONS):
             return any(map(may_be_singular, operands))
     return False
-
-
-def _hidden_gap(expr: Expr) -> Expr | None:
-    """True where a test inside is undefined, which the computed value does not show."""
-    match expr:
-        case Call("if", (test, then, otherwise)):
-            first, second = _hidden_gap(then), _hidden_gap(otherwise)
-            chosen = call("if", test, first or 0, second or 0) if first or second else None
-            return _any(undefined(test), chosen)
-        case Call("and" | "or" | "not"):
-            # The first test follows from the second, but is the one that intervals can refute.
-            some = _any(*_undefined_operands(expr))
-            return some and call("and", some, call("==", _truth_level(expr), _UNDECIDED))
-        case Call(operator, operands):
-            return _any(*map(undefined if operator in COMPARISONS else _hidden_gap, operands))
-    return None
-
-
-def _undefined_operands(expr: Expr) -> Iterator[Expr]:
-    """For each value that some test inside looks at, the condition that it is NaN."""
-    if isinstance(expr, Call):
-        tests = expr.operator in (*_LOGIC, *COMPARISONS, "if")
-        for operand in expr.operands:
-            if tests and may_be_singular(operand):
-                yield call("!=", operand, operand)
-            yield from _undefined_operands(operand)
-
-
-def _truth_level(expr: Expr) -> Expr:
-    """Three-valued logic as a number: 0, 1, or between them for undefined."""
-    match expr:
-        case Call("not", (operand,)):
-            return call("+", 1, call("neg", _truth_level(operand)))
-        case Call("and" | "or" as operator, operands):
-            return call("min" if operator == "and" else "max", *map(_truth_level, operands))
-    return call("if", undefined(expr) or 0, _UNDECIDED, call("!=", expr, 0))
 
 
 def _step(expr: Expr, step_of: Callable[[int], int]) -> Fraction | None:

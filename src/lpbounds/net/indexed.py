@@ -18,6 +18,7 @@ from functools import cached_property
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.delays import Distribution
 from lpbounds.net.expression import (
+    Call,
     Count,
     Expr,
     Number,
@@ -30,8 +31,8 @@ from lpbounds.net.hazards import Hazards
 from lpbounds.net.model import Memory
 
 
-def arc_conditions(inputs: Mapping[int, Expr], inhibitors: Mapping[int, Expr]) -> list[Expr]:
-    needs: list[Expr] = [call(">=", Count(p), weight) for p, weight in inputs.items()]
+def arc_conditions(inputs: Mapping[int, Expr], inhibitors: Mapping[int, Expr]) -> list[Call]:
+    needs = [call(">=", Count(p), weight) for p, weight in inputs.items()]
     return needs + [call("<", Count(p), weight) for p, weight in inhibitors.items()]
 
 

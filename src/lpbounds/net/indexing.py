@@ -23,7 +23,7 @@ from lpbounds.net.expression import (
     to_text,
 )
 from lpbounds.net.folding import exact, fold
-from lpbounds.net.hazards import Hazards, hazards_of, snapped, unless_false
+from lpbounds.net.hazards import Hazards, hazards_of, snapped, unless_undefined
 from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition, arc_conditions
 from lpbounds.net.model import Net, Outcome, Transition, blame, require_net
 from lpbounds.net.ranges import running_conditions
@@ -228,24 +228,23 @@ class Indexer:
         branches = tuple(self._branch(choice, inputs, variable_inputs) for choice in wiring.choices)
         rate, delay = self._timing(source)
         own_guard = None if source.guard is None else self.expression(source.guard)
-        conditions = [
-            *([] if own_guard is None else [own_guard]),
+        running = running_conditions(rate)
+        by_arcs = [
             *arc_conditions(variable_inputs, variable_inhibitors),
             *self._respect_capacities(branches, inhibitors),
-            *running_conditions(rate),
         ]
         off = rate == 0 or min(inhibitors.values(), default=1) <= 0
-        guard = _simplified(0 if off else all_of(*conditions))
+        guard = _simplified(0 if off else all_of(own_guard, *by_arcs, *running))
         hazards = None
-        if guard != 0 and (
-            conditions or isinstance(rate, Call) or any(b.variable_change for b in branches)
-        ):
+        varies = by_arcs or isinstance(rate, Call) or any(b.variable_change for b in branches)
+        if varies and guard != 0:
             arcs = (variable_inputs, *(self._scaled(each)[1] for each in wiring.single_outputs))
             weights = (arc for each in arcs for arc in each.items())
             changes = (each for branch in branches for each in branch.variable_change.items())
-            if found := hazards_of(own_guard, rate, weights, variable_inhibitors, changes):
-                premise = unless_false([*arc_conditions(inputs, inhibitors), *conditions])
-                hazards = Hazards(name, premise, found)
+            if found := hazards_of(rate, weights, variable_inhibitors, changes):
+                allowed = map(unless_undefined, [*arc_conditions(inputs, inhibitors), *by_arcs])
+                premise = all_of(own_guard, *allowed, *running)
+                hazards = Hazards(name, 1 if premise is None else premise, found)
         servers, folded = self._servers(name, source, wiring), None
         if variable_inputs and servers > 1:
             if delay is not None:
@@ -284,11 +283,11 @@ class Indexer:
 
     def _respect_capacities(
         self, branches: tuple[Branch, ...], inhibitors: dict[int, int]
-    ) -> list[Expr]:
+    ) -> list[Call]:
         """No branch may overfill a place: tighten the inhibitors, and return what needs a guard."""
         if not self._capacities:
             return []
-        conditions: list[Expr] = []
+        conditions: list[Call] = []
         for branch in branches:
             touched = (*branch.change, *branch.variable_change)
             room, _ = self._scaled(

@@ -1,13 +1,13 @@
 """The structural facts of one net, each proved when it is first asked for."""
 
-import threading
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from fractions import Fraction
-from typing import Any, TypeVar, cast
+from typing import Any
 
 from lpbounds.deadline import Deadline
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
+from lpbounds.once import Once
 from lpbounds.structure.box import Box
 from lpbounds.structure.conflicts import (
     Route,
@@ -28,8 +28,6 @@ _SHARE, _SECONDS, _SECONDS_PER_ELEMENT = 0.4, 5.0, 3e-4
 GRACE_SECONDS = 0.03
 _RATE_FREE = ("places", "flows", "semiflows", "conflicts", "deadlock", "hazards", "memo")
 
-_Fact = TypeVar("_Fact")
-
 
 class Structure:
     """Every fact holds in all reachable markings, vanishing ones too.
@@ -40,11 +38,11 @@ class Structure:
     def __init__(self, net: IndexedNet, deadline: Deadline | None = None) -> None:
         self.net = net
         self._deadline = deadline or Deadline()
-        self._known: dict[Hashable, Any] = {}
-        self._locks: dict[Hashable, threading.Lock] = {}
+        # Answers depend on the time left, so two threads must not each find their own.
+        self._once = Once()
 
     def require_well_defined(self) -> tuple[str, ...]:
-        """Raise InputError if a reachable marking makes nonsense of a rate, guard or arc weight.
+        """Raise InputError if a reachable marking makes nonsense of a rate or arc weight.
 
         Returns the assumption to state if that is neither found nor ruled out. All other facts
         rest on it.
@@ -133,7 +131,8 @@ class Structure:
         """The structure of another net. If only rates differ, it keeps what no rate can change."""
         other = Structure(net, deadline)
         if _untimed(net) == _untimed(self.net):
-            other._known = {key: self._known[key] for key in _RATE_FREE if key in self._known}
+            known = self._once.known
+            other._once.known = {key: known[key] for key in _RATE_FREE if key in known}
         return other
 
     @property
@@ -159,14 +158,6 @@ class Structure:
     def _find_flows(self) -> tuple[Invariant, ...]:
         basis = flow_basis(self.place_bounds.semiflows, self.step_deadline())
         return tuple(Invariant.at(self.net.initial, vector) for vector in basis)
-
-    def _once(self, key: Hashable, prove: Callable[[], _Fact]) -> _Fact:
-        """Answers depend on the time left, so two threads must not each find their own."""
-        if key not in self._known:
-            with self._locks.setdefault(key, threading.Lock()):
-                if key not in self._known:
-                    self._known[key] = prove()
-        return cast("_Fact", self._known[key])
 
 
 def _untimed(net: IndexedNet) -> tuple[Any, ...]:

@@ -1,4 +1,4 @@
-"""Whether every rate, guard and arc weight makes sense in every reachable marking.
+"""Whether every rate and arc weight makes sense in every reachable marking.
 
 All other reasoning takes this for granted. It is proved, or refuted by a marking, or else stated
 as an assumption.
@@ -50,7 +50,7 @@ def judge_hazards(
     unproved = sorted(watch.undecided if found == "none" else suspects)
     names = listing(dict.fromkeys(suspects[t].name for t in unproved))
     sentence = (
-        f"well-defined: no reachable marking makes a rate, guard or arc weight of {names} "
+        f"well-defined: no reachable marking makes a rate or arc weight of {names} "
         "undefined or negative, or makes a firing move a fraction of a token"
     )
     return (sentence,) if unproved else ()

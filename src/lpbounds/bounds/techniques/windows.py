@@ -151,7 +151,7 @@ def _seeds_by_leader(session: Session, seeds: Sequence[LocalChain]) -> dict[Atom
     ledger = session.ledger
     found: dict[Atom, list[LocalChain]] = {atom: [] for atom in ledger.open_atoms()}
     others = [atom for atom in found if not isinstance(atom, Throughput | MeanTokens)]
-    for chain in seeds:
+    for chain in (seed for seed in seeds if seed.local.transitions):
         leaders = {ledger.leader(Throughput(t)) for t in chain.local.transitions}
         markings = (ledger.leader(MeanTokens(p)) for p in chain.region.places)
         leaders.update(atom for atom in markings if isinstance(atom, MeanTokens))

@@ -32,7 +32,7 @@ _worker = threading.local()
 
 
 @dataclass(frozen=True)
-class Job:
+class Commission:
     """What all points share. It is sent to the workers."""
 
     net: Net
@@ -60,8 +60,10 @@ class TimeShares:
 
 
 class Dispatcher:
-    def __init__(self, job: Job, scenarios: Iterable[Numbered], budget: TimeShares) -> None:
-        self._job, self._waiting, self._budget = job, deque(scenarios), budget
+    def __init__(
+        self, commission: Commission, scenarios: Iterable[Numbered], budget: TimeShares
+    ) -> None:
+        self._commission, self._waiting, self._budget = commission, deque(scenarios), budget
 
     def run(self, executor: Executor | None, workers: int | None) -> Generator[tuple[int, Point]]:
         """Each point with its number, as it ends. It stops early if the total time runs out."""
@@ -82,7 +84,7 @@ class Dispatcher:
     def _here(self, workers: int) -> Iterator[tuple[int, Point]]:
         """Work in this process until the pace shows that others would pay for their start."""
         bounder, durations = Bounder(), deque[float](maxlen=3)
-        bounder.prepare(self._job.request)
+        bounder.prepare(self._commission.request)
         while self._has_work():
             left = len(self._waiting)
             pace = min(durations, default=0)
@@ -91,7 +93,9 @@ class Dispatcher:
                 return
             number, scenario = self._waiting.popleft()
             started = time.monotonic()
-            outcome = solve_point(self._job, scenario, self._budget.seconds(left, 1), bounder)
+            outcome = solve_point(
+                self._commission, scenario, self._budget.seconds(left, 1), bounder
+            )
             durations.append(time.monotonic() - started)
             self._budget.learn(outcome)
             yield number, outcome.point
@@ -115,7 +119,7 @@ class Dispatcher:
 
     def _submit(self, executor: Executor, scenario: Scenario, seconds: float) -> Future[TimedPoint]:
         try:
-            return executor.submit(solve_point, self._job, scenario, seconds)
+            return executor.submit(solve_point, self._commission, scenario, seconds)
         except RuntimeError as error:
             raise NotApplicableError(
                 f"the executor takes no more work ({error}). Run the sweep again with a new one."
@@ -123,15 +127,15 @@ class Dispatcher:
 
 
 def solve_point(
-    job: Job, scenario: Scenario, seconds: float, bounder: Bounder | None = None
+    commission: Commission, scenario: Scenario, seconds: float, bounder: Bounder | None = None
 ) -> TimedPoint:
     """Without a bounder, use the one that this worker thread keeps from point to point."""
     bounder = bounder or vars(_worker).setdefault("bounder", Bounder())
-    bounder.prepare(job.request)
+    bounder.prepare(commission.request)
     started = time.monotonic()
     try:
-        net = net_at(job.net, scenario.values)
-        bounds = bounder.bound(net, job.request, seconds).unless_interrupted().bounds
+        net = net_at(commission.net, scenario.values)
+        bounds = bounder.bound(net, commission.request, seconds).unless_interrupted().bounds
     except Exception as error:  # Whatever went wrong, the other points must go on.
         return TimedPoint(failed(scenario, _reason(error)))
     overrun = max(0.0, time.monotonic() - started - seconds)

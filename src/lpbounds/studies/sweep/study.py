@@ -16,7 +16,7 @@ from lpbounds.errors import InputError, LpboundsError
 from lpbounds.formats.native_writer import write_json
 from lpbounds.net.model import Net, require_net
 from lpbounds.net.problem import MeasureTexts
-from lpbounds.studies.sweep.dispatch import Dispatcher, Job, TimeShares, failed
+from lpbounds.studies.sweep.dispatch import Commission, Dispatcher, TimeShares, failed
 from lpbounds.studies.sweep.grid import Axes, Scenario, grid, net_at
 from lpbounds.studies.sweep.output import Output, key_of
 from lpbounds.studies.sweep.result import Point, Sweep
@@ -68,11 +68,15 @@ def sweep(
         raise InputError(f"the number of workers must be at least 1, not {workers}.")
     rows, notes = ([], ()) if scenarios is None else read_scenarios(net, scenarios)
     planned = grid(net, vary or {}, rows)
-    job = Job(net, Request(measures, method, gap, assume, without, region_size, list(regions)))
-    run = _Run(_empty_sweep(job, planned), planned, None if output is None else Output(output))
+    commission = Commission(
+        net, Request(measures, method, gap, assume, without, region_size, list(regions))
+    )
+    run = _Run(
+        _empty_sweep(commission, planned), planned, None if output is None else Output(output)
+    )
     run.notes += notes
     try:
-        with closing(Dispatcher(job, run.undone(), budget).run(executor, workers)) as points:
+        with closing(Dispatcher(commission, run.undone(), budget).run(executor, workers)) as points:
             run.collect(points, progress or (lambda _: None))
     except KeyboardInterrupt:
         run.notes.append(INTERRUPTED)
@@ -146,12 +150,12 @@ def _budget(time: float | None, point_time: float | None, gap: float | None) -> 
     return TimeShares(Deadline(total), point_time)
 
 
-def _empty_sweep(job: Job, planned: Sequence[Scenario]) -> Sweep:
+def _empty_sweep(commission: Commission, planned: Sequence[Scenario]) -> Sweep:
     """What is wrong at every point, such as a misspelt measure, is an error of the whole sweep."""
     errors = []
     for scenario in planned:
         try:
-            problem, options = job.request.posed(net_at(job.net, scenario.values))
+            problem, options = commission.request.posed(net_at(commission.net, scenario.values))
             break
         except LpboundsError as error:
             errors.append(error)
@@ -159,13 +163,13 @@ def _empty_sweep(job: Job, planned: Sequence[Scenario]) -> Sweep:
         raise errors[0]
     names = tuple(scenario.values)
     # The model's own values of the varied names change no point.
-    model = json.loads(write_json(net_at(job.net, dict.fromkeys(names, 1))))
+    model = json.loads(write_json(net_at(commission.net, dict.fromkeys(names, 1))))
     regions = sorted(map(sorted, options.regions))
     choices = [sorted(options.assume), sorted(options.without), options.region_size, regions]
     asked = [sorted(names), list(problem.measures), options.method, float(options.gap)]
     digest = hashlib.sha256(json.dumps([model, asked, choices], sort_keys=True).encode())
     return Sweep(
-        net=job.net,
+        net=commission.net,
         method=options.method,
         parameters=names,
         measures=tuple(problem.measures),
