@@ -25,14 +25,19 @@ def lowered(value: _Size, roundings: Any) -> _Size:
     return value * (1 - error_of(1.0, roundings + 1))
 
 
+def sum_down(first: float, second: float) -> float:
+    """The greatest float that is at most the sum, which must not overflow upwards."""
+    nearest = first + second
+    too_high = math.isfinite(nearest) and math.fsum((first, second, -nearest)) < 0
+    return math.nextafter(nearest, -math.inf) if too_high else nearest
+
+
 def round_down(value: float, factor: int | Fraction = 1, offset: int | Fraction = 0) -> float:
     """The greatest float that is at most value * factor + offset, for a positive factor."""
     if math.isinf(value) or (factor == 1 and not offset):
         return value
     if factor == 1 and offset.denominator == 1 and abs(offset.numerator) < 2**53:
-        nearest = value + offset.numerator
-        too_high = math.fsum((value, offset.numerator, -nearest)) < 0
-        return math.nextafter(nearest, -math.inf) if too_high else nearest
+        return sum_down(value, offset.numerator)
     true = Fraction(value) * factor + offset
     if not -1e300 < true < 1e300:
         return 1e300 if true > 0 else -math.inf

@@ -135,7 +135,9 @@ class Scheduler:
                         turn.number + 1, next(self._order), turn.steps, pause.next_seconds
                     )
                     heapq.heappush(group.waiting, again)
-                self._changed.notify_all()
+                # This thread takes the next turn itself, so there is no work to wake others for.
+                if self._settled():
+                    self._changed.notify_all()
 
     def _step(self, turn: _Turn, is_done: Callable[[], bool]) -> Pause | None:
         """None if the job has ended."""

@@ -20,6 +20,8 @@ from lpbounds.net.measures import Linear
 # Above these sizes the interior-point method wins, although it cannot start warm.
 _MOMENT_SIMPLEX_ROWS = 20_000
 _REGION_SIMPLEX_ROWS = 1500
+# Solves this small are mostly Python, which a second thread only slows.
+_ONE_THREAD_ROWS = 500
 _RATIO_STEPS = 12
 _RATIO_PRECISION = 1e-8
 
@@ -123,20 +125,23 @@ def tighten(
 def both_sides(
     session: Session, relaxation: Relaxation, method: str, deadline: Deadline
 ) -> list[Job]:
-    """All open subjects over one program. Each side gets a solver and a thread of its own."""
+    """All open subjects over one program. Unless it is small, each side gets its own thread."""
 
-    def solve(sign: int) -> Steps:
-        goals = [Goal(subject, sign) for subject in session.ledger.open_subjects()]
+    def solve(*signs: int) -> Steps:
+        subjects = session.ledger.open_subjects()
+        goals = [Goal(subject, sign) for sign in signs for subject in subjects]
         tightener = Tightener(session, relaxation, method, len(goals))
-        if (method, sign) in session.hints:
-            basis, last_goals = session.hints[method, sign]
+        if (method, signs) in session.hints:
+            basis, last_goals = session.hints[method, signs]
             tightener.solver.start_from(basis)
             # The basis is that of the last goal, so begin there.
             goals = goals[::-1] if goals[-1:] == last_goals else goals
         for attempt in tightener.attempts(goals, deadline):
-            session.hints[method, sign] = tightener.solver.basis, goals[-1:]
+            session.hints[method, signs] = tightener.solver.basis, goals[-1:]
             yield attempt.pause
 
+    if relaxation.program.height <= _ONE_THREAD_ROWS:
+        return [Job(method, solve(UPPER, LOWER))]
     return [Job(method, solve(sign)) for sign in (UPPER, LOWER)]
 
 

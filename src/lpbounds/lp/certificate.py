@@ -7,9 +7,7 @@ For weights y of the right signs, the true point x has y.(Ax) >= 0, and so
 This holds for any y at all: a poor one gives a poor bound, never a wrong one.
 """
 
-import math
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +15,7 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, sums, times
 from lpbounds.lp.forms import ONE, Forms
 from lpbounds.lp.program import Program
-from lpbounds.rounding import error_of, raised, round_down
+from lpbounds.rounding import error_of, raised, sum_down
 
 # Each term of a row or objective lies within this many roundings of its true value.
 TERM_ROUNDINGS = 64
@@ -61,8 +59,7 @@ def certify(
     losses = times(np.minimum(reduced, 0), limit)
     losses[ONE] = 0
     loss = raised(-float(losses.sum()), width + roundings)
-    bound = round_down(float(reduced[ONE]), 1, -Fraction(loss)) if loss < math.inf else -math.inf
-    return Certificate(bound, duals, reduced)
+    return Certificate(sum_down(float(reduced[ONE]), -loss), duals, reduced)
 
 
 class LimitProof(NamedTuple):
