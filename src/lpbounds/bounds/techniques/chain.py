@@ -52,7 +52,7 @@ def _jobs(session: Session) -> list[Job]:
 
 def _close(session: Session, most_states: int, deadline: Deadline) -> bool:
     """Close every interval if the net has at most this many markings, and say whether it had."""
-    session.obstacles["chain"] = "it is too large for the time"
+    session.obstacles["chain"] = "it has too many markings"
     if (solved := _solved(session, most_states, deadline)) is None:
         return False
     del session.obstacles["chain"]

@@ -25,6 +25,8 @@ from lpbounds.structure.facts import Facts
 _OVERHEAD = 200
 _MOST_SEARCHES = 600
 _BEAM = 200
+# A search shares its time among about this many levels, each up to this factor larger.
+_LEVELS, _GROWTH = 15, 16
 # A search ends after this many levels that gain next to nothing.
 _MOST_STALLS = 2
 
@@ -102,7 +104,7 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
     room = MOST_STATES * min(1, math.sqrt(100 / len(rate)))
     most = min(session.options.region_size or room, room)
     while stalls < _MOST_STALLS and search.leader in ledger.open_atoms():
-        budget = min(deadline.remaining, 600) * STATES_PER_SECOND * search.share / 15
+        budget = min(deadline.remaining, 600) * STATES_PER_SECOND * search.share / _LEVELS
         ranked = []
         for window in _bounded(session, level, search, budget):
             ranked.append(window)
@@ -114,7 +116,7 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
         top = ranked[0]
         stalls = 0 if top.least - best > 1e-4 * abs(top.least) + 1e-9 * breadth else stalls + 1
         best = max(best, top.least)
-        size = int(min(most, 16 * top.size + 1000, deadline.remaining * STATES_PER_SECOND))
+        size = int(min(most, _GROWTH * top.size + 1000, deadline.remaining * STATES_PER_SECOND))
         beam = [window.local for window in ranked[:_BEAM]]
         level = widened(selector, beam, size, deadline, is_window)
         yield Pause(fruitless=stalls > 0, next_seconds=top.size / STATES_PER_SECOND)

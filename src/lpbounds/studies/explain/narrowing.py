@@ -45,6 +45,6 @@ def narrowing(subject: Subject, final: Mapping[str, Optimum], deadline: Deadline
                 continue
             solvers[side].keep(kept)
             found = optimum(subject, solvers[side], best.sign, deadline).bound
-            floor = min(max(best.sign * found, best.sign * sides[side]), best.sign * best.bound)
-            sides[side] = best.sign * floor + 0.0
+            least = min(max(best.sign * found, best.sign * sides[side]), best.sign * best.bound)
+            sides[side] = best.sign * least + 0.0
         yield Step(family, int(rows.sum()), **sides)

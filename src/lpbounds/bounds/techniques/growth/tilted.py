@@ -20,8 +20,13 @@ from lpbounds.regions.selection import EFFORT_PER_SECOND, effort, same_regions
 _LINKS_WORTH_TILTING = 8
 _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
-_TILT_STEP = 1.25
-_GROWTH = 12.0
+_TILT_STEP, _TILT_FALL = 1.25, 1.15
+_BLIND_TILT = 0.4
+# Other tilts are tried while the time left holds this many solves.
+_SOLVES_TO_SPARE = 60
+# The next regions get this share of the time left for a solve, which grows faster than they do.
+_NEXT_SHARE, _COST_POWER = 0.3, 0.85
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 12.0
 # Keeps one program within about a gigabyte.
 _MOST_EFFORT = 7.5e5
 
@@ -52,16 +57,18 @@ def _grow(
         # The best tilt falls as the regions grow.
         for step in (1 / _TILT_STEP, _TILT_STEP):
             moved = False
-            while seconds < deadline.remaining / 60:
+            while seconds < deadline.remaining / _SOLVES_TO_SPARE:
                 other, _ = yield from _newton(session, regions, tilt * step, best.speed or speed)
                 if other.speed <= best.speed * (1 + _CLOSE_ENOUGH / 2):
                     break
                 best, tilt, moved = other, tilt * step, True
             if moved:
                 break
-        affordable = 0.3 * deadline.remaining / seconds
-        growth = min(_GROWTH, affordable**0.85, _MOST_EFFORT / max(effort(regions.chains), 1))
-        if growth < 1.2 or best.speed <= 0:
+        affordable = _NEXT_SHARE * deadline.remaining / seconds
+        growth = min(
+            _MOST_GROWTH, affordable**_COST_POWER, _MOST_EFFORT / max(effort(regions.chains), 1)
+        )
+        if growth < _LEAST_GROWTH or best.speed <= 0:
             return
         scores = {
             (chain.region, t): weight
@@ -72,13 +79,13 @@ def _grow(
         wider = selector_of(session).refined(regions.chains, size, deadline, scores, growth)
         if same_regions(wider, regions.chains):
             return
-        chains, speed, tilt = wider, best.speed * 1.01, tilt / 1.15
+        chains, speed, tilt = wider, best.speed * 1.01, tilt / _TILT_FALL
 
 
 def _first_tilt(group: LinkedGroup, plain_tilt: float | None) -> float:
     """A fit to lines, trees and grids: the more places can block a transition, the more tilt."""
     if plain_tilt is None:
-        return 0.4
+        return _BLIND_TILT
     blockers = max(len(group.facts.enabling[t].box) for t in group.transitions)
     return plain_tilt * min(0.75, 0.12 + 0.15 * max(blockers, 2))
 

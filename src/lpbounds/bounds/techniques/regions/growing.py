@@ -13,7 +13,9 @@ from lpbounds.markov.local_net import Region
 from lpbounds.regions.selection import DETAIL, Selector, effort, same_regions
 
 _MOST_REGION_STATES = 12_000
-_GROWTH = 5.0
+# The next regions get this share of the time left, and their cost grows faster than they do.
+_NEXT_SHARE, _COST_POWER = 0.5, 0.8
+_LEAST_GROWTH, _MOST_GROWTH = 1.2, 5.0
 
 BorderScores = dict[tuple[Region, int], float]
 
@@ -26,9 +28,9 @@ def grown(
     seconds: float,
 ) -> list[LocalChain]:
     """Wider regions that can be solved in the time left, given that these took `seconds`."""
-    affordable = 0.5 * session.deadline.remaining / max(seconds, 1e-3)
-    growth = min(_GROWTH, affordable**0.8, MOST_EFFORT / effort(chains))
-    if growth < 1.2:
+    affordable = _NEXT_SHARE * session.deadline.remaining / max(seconds, 1e-3)
+    growth = min(_MOST_GROWTH, affordable**_COST_POWER, MOST_EFFORT / effort(chains))
+    if growth < _LEAST_GROWTH:
         return []
     largest = max(chain.size for chain in chains)
     size = min(session.options.region_size or _MOST_REGION_STATES, max(SEED_STATES, 8 * largest))
