@@ -5,6 +5,8 @@ import json
 import pytest
 
 import lpbounds
+from lpbounds.net.indexing import index_net
+from lpbounds.solvers.exact import build_chain
 from tests.shared_material import SHARED, corpus_entries, load_entry, needs_shared
 
 
@@ -16,9 +18,13 @@ def assert_matches(result, reference):
 
 @pytest.mark.parametrize("entry", corpus_entries("solve", "deadlocks"))
 def test_corpus_states_and_values(entry):
-    result = lpbounds.exact(load_entry(entry))
+    net = load_entry(entry)
+    result = lpbounds.exact(net)
     assert result.details["states"] == entry["tangible_states"]
-    assert result.details["vanishing_states"] == entry["vanishing_states"]
+    assert result.details["vanishing_states"] <= entry["vanishing_states"]
+    if result.details["vanishing_states"] < entry["vanishing_states"]:
+        every_order = build_chain(index_net(net))
+        assert len(every_order) == entry["tangible_states"] + entry["vanishing_states"]
     assert result.details["dead_markings"] == entry.get("dead_markings", 0)
     assert_matches(result, entry)
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpbounds.net.commuting import order_commuting
 from lpbounds.net.faults import marking_text
 from lpbounds.net.measures import Atom, Linear, Measure, atoms_of
 from lpbounds.net.model import Net
@@ -45,7 +46,10 @@ def exact(
     problem.net.require_known_rates()
     problem = expand_phases(problem)
     chain = build_chain(
-        problem.net, max_states=max_states, max_memory=max_memory, progress=progress
+        order_commuting(problem.net),
+        max_states=max_states,
+        max_memory=max_memory,
+        progress=progress,
     )
     atoms = atoms_of(problem.measures)
     solution = solve(chain)
