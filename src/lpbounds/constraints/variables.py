@@ -66,7 +66,7 @@ class Variables:
         )
         self.tokens = columns.add("tokens", facts.upper, facts.place_names)
         # A fast transition that seldom fires is seldom busy; its variables are scaled to match.
-        with np.errstate(divide="ignore", invalid="ignore"):
+        with np.errstate(all="ignore"):
             busy_limit = np.fmin(
                 facts.most_busy, raised(self.throughput_limit / facts.rate_low, TERM_ROUNDINGS)
             )
