@@ -6,18 +6,42 @@ import lpbounds
 from lpbounds import InputError, example
 from lpbounds.cli.main import main
 from lpbounds.examples import catalogue
+from lpbounds.examples.families import FAMILIES
 from tests.formats.support import values
 from tests.shared_material import SHARED, needs_shared
+
+WITHOUT_A_FINITE_CHAIN = {
+    "mm1_queue",
+    "open-reentrant",
+    "web-service",
+    "call-centre",
+    "quorum",
+    "timed-line",
+}
+SMALL = {
+    "bike-sharing": {"size": 2, "docks": 3},
+    "container-port": {"size": 1, "cargo": 2},
+    "csma": {"size": 2, "buffer": 1},
+    "reentrant-fab": {"size": 2, "lots": 3},
+    "server-farm": {"size": 1},
+    "signalling": {"size": 2, "molecules": 4},
+    "thread-pool": {"size": 1, "backlog": 2},
+    "web-service": {"size": 1},
+}
 
 
 @pytest.mark.parametrize("name", catalogue())
 def test_every_example_is_written_and_keeps_working(tmp_path, name):
     assert main(["example", name, "-o", str(tmp_path / "net.toml")]) == 0
     assert lpbounds.load(tmp_path / "net.toml") == example(name)
-    if name != "mm1_queue":  # Its chain is infinite.
-        small = example(name, size=2) if "size" in catalogue()[name]["options"] else example(name)
-        throughputs = values(small, [f"throughput({t})" for t in small.transitions])
-        assert min(throughputs.values()) > 0
+    options = SMALL.get(name, {"size": 2} if name in FAMILIES else {})
+    small = example(name, **options)
+    measures = [*small.measures, *(f"throughput({t})" for t in small.transitions)]
+    if name in WITHOUT_A_FINITE_CHAIN:
+        found = lpbounds.simulate(small, measures, horizon=3000, warm_up=0, replications=4)
+    else:
+        found = lpbounds.exact(small, measures)
+    assert min(found[text].value for text in measures) > 0
 
 
 @pytest.mark.parametrize(

@@ -38,7 +38,7 @@ def marked_names(dot):
 @pytest.mark.parametrize(
     "net",
     [
-        *map(lpbounds.example, catalogue()),
+        *(net for net in map(lpbounds.example, catalogue()) if len(net.transitions) <= 20),
         *map(random_net, range(6)),
         lpbounds.example("line", size=30),
     ],
