@@ -6,6 +6,10 @@ from typing import Any, TypeVar
 
 # Twice the relative error of one operation on floats.
 EPSILON = 2.0**-52
+# What a short formula may lose, such as that of a delay's mean. It comes to about 1e-12.
+FORMULA_ROUNDINGS = 2**12
+# What we allow SciPy's special functions, far beyond their stated errors. It comes to about 1e-9.
+SPECIAL_ROUNDINGS = 2**22
 
 _Size = TypeVar("_Size", bound=Any)
 

@@ -25,6 +25,8 @@ from lpbounds.structure import Structure
 # Assembling and printing the result takes about this long for each measure.
 _SECONDS_PER_MEASURE = 6e-5
 _MEAN_TIMES_SHARE = 0.2
+# Phases are not expanded if whole delays leave no relative width above this.
+_CLOSED = 1e-5
 
 
 class Narrowed(NamedTuple):
@@ -108,11 +110,14 @@ class Bounder:
         deadline = Deadline(deadline.remaining - _SECONDS_PER_MEASURE * len(problem.measures))
         if problem is posed:
             return self._run(self._detailed.session(problem, options, deadline, structure))
-        # Phases hide the simple laws that the mean times alone give, so those are solved as well.
-        laws = replace(options, method="operational", gap=0, regions=())
+        # Phases hide the simple laws that whole delays obey, so those are solved as well.
+        auto = options.method == "auto"
+        laws = replace(options, method="operational", gap=0, regions=(), whole_delays=auto)
         coarse = self._run(self._by_means.session(posed, laws, deadline.share(_MEAN_TIMES_SHARE)))
         if coarse.interrupted:
             return coarse
+        if auto and all(_is_closed(interval) for interval in coarse.bounds.values()):
+            return coarse._replace(bounds=replace(coarse.bounds, method="auto"))
         fine = self._run(self._detailed.session(problem, options, deadline, structure))
         bounds = _intersected(fine.bounds, coarse.bounds)
         return Narrowed(bounds, coarse.sessions + fine.sessions, fine.interrupted)
@@ -143,6 +148,10 @@ def _with_causes_of_width(session: Session, in_time: bool) -> Bounds:
         notes.append("probability() and mean() are bounded far better by --method auto or regions.")
     left_out = {**result.left_out, **(session.obstacles if wide else {})}
     return replace(result, notes=(*result.notes, *notes), left_out=left_out)
+
+
+def _is_closed(interval: Interval) -> bool:
+    return interval.upper - interval.lower <= _CLOSED * abs(interval.lower) < math.inf
 
 
 def _intersected(result: Bounds, other: Bounds) -> Bounds:

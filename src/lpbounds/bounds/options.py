@@ -12,7 +12,10 @@ Names = Sequence[str] | str
 
 @dataclass(frozen=True)
 class Options:
-    """Work stops when no interval is wider than `gap` times its value."""
+    """Work stops when no interval is wider than `gap` times its value.
+
+    `whole_delays` adds the techniques that read distributions, whatever the method.
+    """
 
     method: str
     gap: float
@@ -21,6 +24,7 @@ class Options:
     region_size: int | None
     regions: tuple[frozenset[int], ...]
     backend: str
+    whole_delays: bool = False
 
     def families(self, method: str) -> list[str]:
         return [name for name in families_of(method) if name not in self.without]

@@ -14,10 +14,13 @@ class Technique:
     `name` is what `--without` takes, and `methods` are the values of `--method` that use it.
     `obstacle` says why it does not apply to a net, or gives None. `opening` is short work that may
     close the intervals, or prove facts for all that follows. `jobs` share the rest of the time.
+    One that `reads_delays` is only for nets with times that are not exponential, and also sees
+    phase-type times before they are expanded.
     """
 
     name: str
     methods: Sequence[str] = ("auto",)
+    reads_delays: bool = False
     obstacle: Callable[[Session], str | None] = lambda _: None
     opening: Callable[[Session], object] = lambda _: None
     jobs: Callable[[Session], Iterable[Job]] = lambda _: ()
@@ -28,7 +31,10 @@ def plan(session: Session, techniques: Iterable[Technique], scheduler: Scheduler
     session.check_net()
     applicable = []
     for technique in techniques:
-        if session.options.method not in technique.methods or not session.allows(technique.name):
+        chosen = session.options.method in technique.methods
+        if technique.reads_delays:
+            chosen = (chosen or session.options.whole_delays) and bool(session.facts.delayed.any())
+        if not (chosen and session.allows(technique.name)):
             continue
         if reason := technique.obstacle(session):
             session.obstacles[technique.name] = reason

@@ -67,6 +67,7 @@ class Facts:
         self.live = self._mask(each is not None for each in found)
         self.timed = self.live & self._mask(not t.immediate for t in net.transitions)
         self.exponential = self.live & self._mask(t.exponential for t in net.transitions)
+        self.delayed = self.timed & ~self.exponential
         self.markovian = bool((self.exponential == self.timed).all()) and not any(
             t.uncertain for t in net.transitions
         )

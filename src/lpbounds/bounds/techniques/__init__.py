@@ -7,6 +7,8 @@ from lpbounds.bounds.technique import Technique
 _MODULES = (
     "chain",
     "product_form",
+    "insensitivity",
+    "growth.epochs",
     "stability",
     "operational",
     "liu",

@@ -1,0 +1,116 @@
+"""What the bounds read of a delay's distribution beyond its mean. Every limit here is outward."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lpbounds.arrays import Floats, floats
+from lpbounds.net.delays import Distribution, Phases
+from lpbounds.rounding import FORMULA_ROUNDINGS, SPECIAL_ROUNDINGS, error_of, lowered, raised
+
+# Where a time without a formula for its generating function may be cut, in units of its mean.
+_CAPS = np.append(0, np.geomspace(1e-2, 1e3, 2047))
+# No chance is trusted nearer to underflow than this.
+_NEGLIGIBLE = 1e-280
+
+
+class CappedTimes(NamedTuple):
+    """For each of some caps c, upper limits of ln E[exp(a min(S, c))] / a and of E[(S - c)+]."""
+
+    tilted: Floats
+    excess: Floats
+
+
+def exponential_time(rate: float) -> Distribution:
+    return Distribution("gamma", {"shape": 1.0, "mean": 1 / rate}, 1 / rate)
+
+
+def capped_times(delay: Distribution, tilt: float) -> CappedTimes:
+    """The first cap is 0, so it leaves the whole mean as the excess."""
+    mean = raised(delay.mean, FORMULA_ROUNDINGS)
+    if delay.kind not in ("lognormal", "weibull"):
+        tilted = raised(_tilted_mean(delay, tilt), FORMULA_ROUNDINGS)
+        return CappedTimes(np.array([0, tilted]), np.array([mean, 0]))
+    # E[exp(a min(S, c))] - 1 is the integral of P(S > x) d exp(a x) up to c, and P(S > x) falls.
+    caps = delay.mean * _CAPS
+    with np.errstate(over="ignore"):
+        rises = np.exp(raised(tilt * caps[:-1], 4)) * np.expm1(raised(tilt * np.diff(caps), 4))
+        growth = np.append(0, np.cumsum(rises * survival(delay, caps[:-1])[1]))
+    tilted = raised(np.log1p(growth) / tilt, len(caps) + FORMULA_ROUNDINGS)
+    return CappedTimes(tilted, np.minimum(_excess(delay, caps), mean))
+
+
+def survival(delay: Distribution, times: Floats) -> tuple[Floats, Floats]:
+    """Limits of P(S > time), for a delay with a density that is not given by phases."""
+    late, early = raised(times, FORMULA_ROUNDINGS), lowered(times, FORMULA_ROUNDINGS)
+    return _enclosed(_tail(delay, late, 0), _tail(delay, early, 0))
+
+
+def _excess(delay: Distribution, caps: Floats) -> Floats:
+    """E[S; S > c] - c P(S > c)."""
+    share = _tail(delay, lowered(caps, FORMULA_ROUNDINGS), 1)
+    return delay.mean * _enclosed(share, share)[1] - caps * survival(delay, caps)[0]
+
+
+def _enclosed(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+    return (
+        np.maximum(lowered(low, SPECIAL_ROUNDINGS) - _NEGLIGIBLE, 0),
+        raised(high, SPECIAL_ROUNDINGS) + _NEGLIGIBLE,
+    )
+
+
+def _tail(delay: Distribution, times: Floats, power: int) -> Floats:
+    """The share of E[S^power] that comes from S > time."""
+    from scipy.special import gammaincc, ndtr
+
+    given = delay.parameters
+    with np.errstate(divide="ignore", over="ignore"):
+        if delay.kind == "weibull":
+            shape = given["shape"]
+            return gammaincc(1 + power / shape, (times / given["scale"]) ** shape)
+        assert delay.kind == "lognormal"
+        variance = math.log1p((given["deviation"] / delay.mean) ** 2)
+        return ndtr((variance * (power - 0.5) - np.log(times / delay.mean)) / math.sqrt(variance))
+
+
+def _tilted_mean(delay: Distribution, tilt: float) -> float:
+    """ln E[exp(a S)] / a, which rises with a. It is infinite where nothing is known."""
+    given = delay.parameters
+    match delay.kind:
+        case "deterministic":
+            return delay.mean
+        case "uniform":
+            # Hoeffding's lemma serves where the formula would lose its digits.
+            spread = tilt * (given["high"] - given["low"])
+            if spread < 0.1:
+                return delay.mean + raised(spread, 4) ** 2 / (8 * tilt) + error_of(delay.mean, 4)
+            return given["high"] + math.log(-math.expm1(-spread) / spread) / tilt
+        case "gamma" | "erlang":
+            shape = given["shape" if delay.kind == "gamma" else "stages"]
+            load = raised(tilt * delay.mean / shape, 8)
+            return -shape * math.log1p(-load) / tilt if load < 1 else math.inf
+    return math.inf if delay.phases is None else _tilted_phases(delay.phases, tilt)
+
+
+def _tilted_phases(phases: Phases, tilt: float) -> float:
+    """Any z > 0 with (leaving - a) z >= 1 + moves z lies above (E[exp(a S)] - 1) / a."""
+    moves, leaving = _phase_rates(phases)
+    matrix = np.diag(leaving - tilt) - moves
+    try:
+        above = np.linalg.solve(matrix, np.ones(len(leaving)))
+    except np.linalg.LinAlgError:
+        return math.inf
+    size = (np.diag(leaving + tilt) + moves) @ np.abs(above)
+    least = float((matrix @ above - error_of(size, 2 * len(above) + 8)).min())
+    if not (least > 0 and above.min() > 0):
+        return math.inf
+    return math.log1p(tilt * float(above @ floats(phases.initial)) / least) / tilt
+
+
+def _phase_rates(phases: Phases) -> tuple[Floats, Floats]:
+    """The rates from phase to phase, and the total rate out of each."""
+    moves = np.zeros((len(phases.exits),) * 2)
+    for pair, rate in phases.moves.items():
+        moves[pair] = rate
+    return moves, moves.sum(axis=1) + floats(phases.exits)

@@ -1,0 +1,90 @@
+"""The growth bound on firing epochs, against exact chains, cycle times and simulated lines."""
+
+import numpy as np
+import pytest
+
+import lpbounds
+from lpbounds.bounds.techniques.growth.epochs import best_offsets
+from lpbounds.bounds.techniques.growth.epochs_proof import WaitGraph
+from lpbounds.bounds.techniques.growth.linked_group import linked_groups
+from lpbounds.deadline import Deadline
+from tests.delays.nets import LAWS, fixed, law, line, queue, unexpanded, with_many_phases
+from tests.judging import exact_or_none
+from tests.random_nets import random_marked_graph, random_net
+
+
+def offsets_of(net):
+    groups = linked_groups(unexpanded(net).facts)
+    return best_offsets(WaitGraph(groups), Deadline()) if groups else None
+
+
+def simulated_line(times, buffer):
+    """The throughput, from a row of service times for each part."""
+    ends = np.zeros((len(times) + buffer, times.shape[1] + 2)).tolist()
+    for n, row in enumerate(times.tolist(), buffer):
+        for k, time in enumerate(row, 1):
+            ends[n][k] = time + max(ends[n - 1][k], ends[n][k - 1], ends[n - buffer][k + 1])
+    return len(times) / ends[-1][1]
+
+
+def test_random_nets_with_phases_are_no_slower_than_proved():
+    shares = []
+    for seed in range(36):
+        net = random_marked_graph(seed, weighted=seed % 3) if seed % 4 else random_net(seed)
+        net = with_many_phases(net, seed)
+        names = [f"throughput({name})" for name in net.transitions]
+        if (exact := exact_or_none(net, names)) and (witness := offsets_of(net)):
+            truth = np.array([exact[name].value for name in names])
+            assert (witness.throughputs() <= truth * (1 + 1e-9)).all(), seed
+            shares += list(witness.throughputs()[truth > 0][:1] / truth[truth > 0][:1])
+    assert len(shares) > 15
+    assert np.median(shares) > 0.6
+
+
+def test_fixed_times_give_the_cycle_time():
+    result = lpbounds.bound(line([fixed(1 + k % 3 / 4) for k in range(20)], 1), "throughput(t0)")
+    found = result["throughput(t0)"]
+    assert found.lower <= 1 / (1.25 + 1.5) <= found.upper <= found.lower * 1.001
+    assert found.lower_method == "epochs"
+
+
+@pytest.mark.parametrize(("servers", "truth"), [(2, 2 / 10), ("inf", 5 / 11)])
+def test_several_servers_with_fixed_times(servers, truth):
+    builder = lpbounds.NetBuilder().place("road", 5).place("dock")
+    builder.timed("drive", "road", "dock", delay=fixed(10), servers=servers)
+    net = builder.timed("load", "dock", "road", delay=fixed(1)).build()
+    assert truth * 0.999 < offsets_of(net).throughputs()[0] <= truth
+
+
+@pytest.mark.parametrize(
+    ("kind", "share"), [("uniform", 0.85), ("gamma", 0.65), ("lognormal", 0.55), ("weibull", 0.5)]
+)
+def test_a_line_is_no_slower_than_proved(kind, share):
+    truth = simulated_line(LAWS[kind][1].rvs((5000, 6), random_state=1), 2)
+    assert share * truth < offsets_of(line([law(kind)] * 6, 2)).throughputs()[0] < truth
+
+
+@pytest.mark.parametrize("delay", [law("lognormal"), {"kind": "general", "mean": 1}])
+@pytest.mark.parametrize("arrivals", [0.9, 1.5])
+def test_an_open_queue_passes_on_what_it_can(delay, arrivals):
+    truth = min(arrivals, 1)
+    assert truth * 0.999 < offsets_of(queue(delay, arrivals)).throughputs()[1] <= truth
+
+
+def test_a_deadlock_has_no_speed():
+    builder = lpbounds.NetBuilder().place("a", 3).place("b")
+    builder.timed("go", {"a": 2}, {"b": 2}, delay=fixed(1))
+    net = builder.timed("back", {"b": 3}, {"a": 3}, delay=fixed(1)).build()
+    assert not offsets_of(net).throughputs().any()
+
+
+def test_a_false_cycle_time_and_a_damaged_witness_prove_nothing_false():
+    net = line([{"kind": "erlang", "stages": 3, "mean": 1}] * 3, 2)
+    truth, witness = lpbounds.exact(net)["throughput(t0)"].value, offsets_of(net)
+    assert not witness._replace(cycle=witness.cycle * 0.999).throughputs().any()
+    assert witness._replace(cap=witness.cap * 0).throughputs()[0] < 1 / 3
+    for field in ("tilt", "cycle", "offset"):
+        own = getattr(witness, field)
+        for damaged in (-own, own * 0, own * np.nan, own[::-1] / 2, own * 1e300):
+            with np.errstate(all="ignore"):
+                assert witness._replace(**{field: damaged}).throughputs()[0] <= truth
