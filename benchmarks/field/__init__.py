@@ -1,0 +1,1 @@
+"""How narrow `lpbounds bound` is on realistic nets, against a target for each."""
