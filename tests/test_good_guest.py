@@ -153,6 +153,6 @@ def test_numba_may_drop_its_private_options(monkeypatch):
     def double(x):
         return 2 * x
 
-    assert "_nrt" in jit()(double).targetoptions
+    assert "_nrt" in jit()(double).for_python.targetoptions
     monkeypatch.delattr(next(c for c in CPUTargetOptions.__mro__ if "_nrt" in vars(c)), "_nrt")
-    assert "_nrt" not in jit()(double).targetoptions
+    assert "_nrt" not in jit()(double).for_python.targetoptions
