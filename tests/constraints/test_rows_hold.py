@@ -8,6 +8,7 @@ import pytest
 import lpbounds
 from lpbounds.constraints import families
 from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
+from tests.delays.residual_point import RESIDUAL_FAMILIES
 from tests.judging import broken_rows, exact_or_none, program_and_point
 from tests.random_nets import random_marked_graph, random_measures, random_net, with_ranges
 
@@ -37,7 +38,8 @@ def test_every_family_holds_and_has_rows_to_show_it():
         assert broken_rows(program, point) == [], f"seed {seed}"
         checked.update({family for family, _ in program.row_keys})
     # The rows of known_bounds are results, which the tests of the bounds judge.
-    assert {family for family in families.FAMILIES if checked[family] < 2} == {"known_bounds"}
+    unchecked = {family for family in families.FAMILIES if checked[family] < 2}
+    assert unchecked - set(RESIDUAL_FAMILIES) == {"known_bounds"}
 
 
 @pytest.mark.parametrize("start", range(0, 60, 20))

@@ -2,6 +2,7 @@
 
 import math
 import random
+from dataclasses import replace
 
 from scipy import stats
 
@@ -9,6 +10,7 @@ from lpbounds import NetBuilder
 from lpbounds.bounds.request import Request
 from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline
+from lpbounds.net.delays import make_delay
 from lpbounds.net.problem import pose
 from tests.random_nets import with_phases
 
@@ -40,6 +42,17 @@ def unexpanded(net, measures=None, **options):
 
 def with_many_phases(net, seed):
     return with_phases(with_phases(net, seed), seed + 1) if seed % 2 else with_phases(net, seed)
+
+
+def as_gamma(net):
+    """The same net with its Erlang times written so that they are not expanded."""
+    transitions = dict(net.transitions)
+    for name, each in transitions.items():
+        if each.delay and each.delay.kind == "erlang":
+            given = each.delay.parameters
+            delay = make_delay({"kind": "gamma", "shape": given["stages"], "mean": given["mean"]})
+            transitions[name] = replace(each, delay=delay)
+    return replace(net, transitions=transitions)
 
 
 def line(delays, buffer):

@@ -144,7 +144,7 @@ def _with_causes_of_width(session: Session, in_time: bool) -> Bounds:
         notes.append("The time ran out. The intervals hold; more --time may narrow them.")
     elif wide:
         notes.append("Some intervals are wider than the gap, but no further step fits in the time.")
-    if method in ("operational", "liu") and session.averages:
+    if method in ("operational", "liu") and session.averages and not session.options.whole_delays:
         notes.append("probability() and mean() are bounded far better by --method auto or regions.")
     left_out = {**result.left_out, **(session.obstacles if wide else {})}
     return replace(result, notes=(*result.notes, *notes), left_out=left_out)

@@ -15,6 +15,7 @@ from lpbounds.bounds.request import Request, as_one_program, check_budget
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.regions.levels import widest_regions
 from lpbounds.bounds.techniques.stability import prove_stable
+from lpbounds.bounds.techniques.workload import prove_stable_with_delays
 from lpbounds.bounds.tightening import Tightener
 from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import Coverage
@@ -54,6 +55,8 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
     session.check_net()
     if method != "operational" and session.allows("stability"):
         prove_stable(session, session.deadline)
+    if method != "operational" and session.allows("workload"):
+        prove_stable_with_delays(session)
     atlas = Atlas(session.facts, widest_regions(session)) if method == "regions" else None
     return session.relax(
         Coverage(session.pairs, atlas, session.averages),

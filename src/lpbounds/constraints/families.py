@@ -6,12 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpbounds.constraints import (
+    busy_products,
     enabling_bounds,
     flow,
     higher_moments,
     population,
     quadratic,
     regional,
+    residual_regions,
+    residuals,
     subnets,
     weighted_regions,
 )
@@ -51,6 +54,10 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         quadratic.firing_rate,
         quadratic.linear_rate,
         quadratic.infinite_server,
+        residuals.residual_time,
+        residuals.residual_moment,
+        residuals.residual_range,
+        busy_products.busy_tokens,
         higher_moments.higher_moments,
         subnets.state_machine_subnet,
         subnets.marked_graph_subnet,
@@ -63,6 +70,7 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         regional.region_blocking,
         regional.region_link,
         weighted_regions.region_moment,
+        residual_regions.region_residual,
     ),
 }
 FAMILIES = {family.__name__: family for group in _BY_METHOD.values() for family in group}

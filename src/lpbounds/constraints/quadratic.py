@@ -8,8 +8,7 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, matches, positions, sums, times
-from lpbounds.constraints.variables import LeftOut, Variables
-from lpbounds.errors import listing
+from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Forms, Rows
 from lpbounds.net.polynomial import degree, polynomial
 from lpbounds.structure.facts import Facts, entries_of
@@ -17,19 +16,14 @@ from lpbounds.structure.facts import Facts, entries_of
 _TANGENTS = 12
 
 
-def second_moment(v: Variables) -> Iterator[Rows | LeftOut]:
+def second_moment(v: Variables) -> Iterator[Rows]:
     """The sum over t of 2 d_p at_firing[p,t] + E[d_p^2] throughput[t] is 0 (Liu 6).
 
     d is the change that t makes. For a place that may fill for ever, the sum is only >= 0.
     """
     f = v.facts
-    p, _, drift, complete = _product_drift(v, diagonal=True)
+    p, _, drift, complete = product_drift(v, diagonal=True)
     yield (drift >= 0).tight_where(f.settled[p]).where(complete).named(f.place_names[p])
-    if (general := f.timed & ~f.exponential).any():
-        yield LeftOut(
-            f"the firings of {listing(f.transition_names[general])} are not exponential, so these "
-            "rows cannot tie them to time averages; a phase-type time would"
-        )
 
 
 def covariance(v: Variables) -> Iterator[Rows]:
@@ -38,7 +32,7 @@ def covariance(v: Variables) -> Iterator[Rows]:
     Liu 8 and 9, with the second moments of random outputs in place of products of their means.
     """
     f = v.facts
-    p, q, drift, complete = _product_drift(v, diagonal=False)
+    p, q, drift, complete = product_drift(v, diagonal=False)
     rows = (drift >= 0).tight_where(f.settled[p] & f.settled[q]).where(complete)
     yield rows.named(f.place_names[p], f.place_names[q])
 
@@ -99,7 +93,7 @@ def infinite_server(v: Variables) -> Iterator[Rows]:
     yield (square >= chord).where(k < f.upper[p[station]]).named(names[station], numbers)
 
 
-def _product_drift(v: Variables, *, diagonal: bool) -> tuple[Ints, Ints, Forms, Mask]:
+def product_drift(v: Variables, *, diagonal: bool) -> tuple[Ints, Ints, Forms, Mask]:
     """The drift of #p * #q for p <= q, and whether all the variables that it needs are in range."""
     f, m, count = v.facts, v.moments, v.tokens.size
     t, changed, change = f.incidence

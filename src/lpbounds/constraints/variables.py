@@ -20,6 +20,7 @@ from functools import cached_property
 import numpy as np
 
 from lpbounds.arrays import Floats, floats, ints, times
+from lpbounds.constraints.clock_moments import ClockMoments
 from lpbounds.constraints.moments import Moments
 from lpbounds.constraints.region_layer import Layer
 from lpbounds.lp.certificate import TERM_ROUNDINGS
@@ -81,6 +82,10 @@ class Variables:
     @cached_property
     def moments(self) -> Moments:
         return Moments(self)
+
+    @cached_property
+    def clocks(self) -> ClockMoments:
+        return ClockMoments(self)
 
     @cached_property
     def regions(self) -> Layer:

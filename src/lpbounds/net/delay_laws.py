@@ -13,6 +13,11 @@ from lpbounds.rounding import FORMULA_ROUNDINGS, SPECIAL_ROUNDINGS, error_of, lo
 _CAPS = np.append(0, np.geomspace(1e-2, 1e3, 2047))
 # No chance is trusted nearer to underflow than this.
 _NEGLIGIBLE = 1e-280
+# Below this shape, the gamma function magnifies the rounding of a Weibull's moments too much.
+_LEAST_SHAPE = 0.4
+_LARGEST_SQUARE = 1e6
+# The time left is cut at so many means or more, where only this share of the mean lies beyond.
+_LEAST_CUT, _LOST = 4, 1e-4
 
 
 class CappedTimes(NamedTuple):
@@ -20,6 +25,66 @@ class CappedTimes(NamedTuple):
 
     tilted: Floats
     excess: Floats
+
+
+class TimeLeft(NamedTuple):
+    """In units of the mean: E[S^2], and limits of E[S - age | S > age] over all ages."""
+
+    square: float
+    least: float
+    most: float
+
+
+def time_left(delay: Distribution) -> TimeLeft | None:
+    """Each number is right to a few dozen roundings. None if the second moment is not so known."""
+    given = delay.parameters
+    match delay.kind:
+        case "deterministic":
+            return TimeLeft(1, 0, 1)
+        case "uniform":
+            low, high = given["low"] / delay.mean, given["high"] / delay.mean
+            return TimeLeft((low * low + low * high + high * high) / 3, 0, 1)
+        case "gamma" | "erlang":
+            # Its hazard rate moves steadily towards shape / mean.
+            scale = 1 / given["shape" if delay.kind == "gamma" else "stages"]
+            found = TimeLeft(1 + scale, min(1, scale), max(1, scale))
+        case "lognormal":
+            spread = given["deviation"] / delay.mean
+            found = TimeLeft(1 + spread * spread, 0, math.inf)
+        case "weibull" if (shape := given["shape"]) >= _LEAST_SHAPE:
+            square = math.gamma(1 + 2 / shape) / math.gamma(1 + 1 / shape) ** 2
+            found = TimeLeft(square, 1, math.inf) if shape < 1 else TimeLeft(square, 0, 1)
+        case _:
+            return None
+    return found if found.square < _LARGEST_SQUARE else None
+
+
+class CutTimeLeft(NamedTuple):
+    """In units of the mean: the time left, counted only up to `left.most`.
+
+    That takes at most `lost` from the mean of a fresh time, and `lost_square` from E[S^2].
+    """
+
+    left: TimeLeft
+    lost: float = 0
+    lost_square: float = 0
+
+
+def cut_time_left(delay: Distribution) -> CutTimeLeft | None:
+    """As `time_left`, but with a finite limit, which programs need for their variables."""
+    if (left := time_left(delay)) is None or left.most < math.inf:
+        return left and CutTimeLeft(left)
+    caps = delay.mean * _CAPS
+    excess = raised(_excess(delay, caps) / delay.mean, 4)
+    k = int(np.argmax((_CAPS >= _LEAST_CUT) & ((excess <= _LOST) | (_CAPS[-1] == _CAPS))))
+    share = _tail(delay, lowered(caps[k : k + 1], FORMULA_ROUNDINGS), 2)
+    lost_square = float(_enclosed(share, share)[1][0] * left.square)
+    # Both hazard rates fall from the age of e means on, so older clocks have more left.
+    low, high = survival(delay, caps[: k + 1])
+    beyond = np.cumsum((low[1:] * np.diff(caps[: k + 1]))[::-1])[::-1] / delay.mean
+    young = np.flatnonzero(math.e >= _CAPS)
+    least = lowered(float((beyond[young + 1] / high[young]).min()), 2 * FORMULA_ROUNDINGS)
+    return CutTimeLeft(TimeLeft(left.square, least, _CAPS[k]), float(excess[k]), lost_square)
 
 
 def exponential_time(rate: float) -> Distribution:

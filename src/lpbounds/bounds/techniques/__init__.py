@@ -10,6 +10,7 @@ _MODULES = (
     "insensitivity",
     "growth.epochs",
     "stability",
+    "workload",
     "operational",
     "liu",
     "growth.plain",

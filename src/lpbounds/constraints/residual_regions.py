@@ -1,0 +1,116 @@
+"""Regions weighted by the time left on the clocks of a delayed transition.
+
+Without this, a delay may end in whichever local states suit the program. With it, the time that a
+clock has left must be run down in the states that it passes through.
+"""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from lpbounds.arrays import Floats, Ints, ints
+from lpbounds.constraints.region_layer import Layer
+from lpbounds.constraints.variables import Variables
+from lpbounds.lp.certificate import TERM_ROUNDINGS
+from lpbounds.lp.forms import Forms, Label, Rows
+from lpbounds.markov.local_chain import LocalChain
+from lpbounds.net.delay_laws import CutTimeLeft, TimeLeft, cut_time_left
+from lpbounds.regions.atlas import Atlas
+from lpbounds.rounding import raised
+
+
+class _Part(Atlas):
+    """Some regions of an atlas, under the names that they have there."""
+
+    def __init__(self, whole: Atlas, regions: Ints) -> None:
+        super().__init__(whole.facts, [whole.chains[r] for r in regions.tolist()])
+        self._whole, self._regions = whole, regions
+        self.kept = np.isin(whole.region, regions)
+
+    def region_names(self, regions: Ints) -> Callable[[], list[str]]:
+        return self._whole.region_names(self._regions[regions])
+
+    def state_names(self, states: Ints) -> Callable[[], Any]:
+        return self._whole.state_names(np.flatnonzero(self.kept)[states])
+
+
+def region_residual(v: Variables) -> Iterator[Rows]:
+    """A residual times any function of a region has no drift, if the region shows who is busy."""
+    f, a = v.facts, v.regions.atlas
+    for t in np.flatnonzero(f.delayed).tolist():
+        delay = f.net.transitions[t].delay
+        assert delay is not None
+        busy = {r: _busy_servers(chain, t) for r, chain in enumerate(a.chains)}
+        shown = {r: servers for r, servers in busy.items() if servers is not None}
+        if shown and (cut := cut_time_left(delay)) and np.isfinite(f.most_busy[t]):
+            yield from _rows(v, t, shown, cut, 1 / delay.mean)
+
+
+def _busy_servers(chain: LocalChain, t: int) -> Floats | None:
+    """Their number in each local state, or None if the region leaves it open somewhere."""
+    if t not in chain.local.transitions:
+        return None
+    servers = chain.local.facts.net.transitions[t].busy_servers()
+    low, high = chain.local.enclose(servers, chain.graph.states)
+    return low if (low == high).all() else None
+
+
+def _rows(
+    v: Variables, t: int, shown: dict[int, Floats], cut: CutTimeLeft, speed: float
+) -> Iterator[Rows]:
+    f, whole, left = v.facts, v.regions.atlas, cut.left
+    a = _Part(whole, ints(shown))
+    share, flux = v.regions.share[a.kept], v.regions.flux[a.kept[whole.source]]
+    flow = v.regions.flow[a.kept[whole.source[whole.firing]]]
+    greatest = raised(f.most_busy[t] * left.most, TERM_ROUNDINGS)
+    layer = Layer(
+        v.columns, a, v.throughput_limit, greatest, (f"residual.{f.transition_names[t]}",)
+    )
+
+    # Under age memory every server holds a clock. Otherwise idle ones have none, and those that
+    # stop are chosen at random, so they take their share of the residual with them.
+    persistent, busy = f.net.is_persistent(t), np.concatenate(list(shown.values()))
+    holding = f.net.transitions[t].memory == "age" and not persistent
+    clocks = np.full(a.size, f.most_busy[t]) if holding else busy
+    others = clocks[a.source] - (a.transition == t)
+    before, after = others[a.firing], clocks[a.target]
+    drawn = flow * np.maximum(after - before, 0)
+    drift = layer.net_inflow(np.minimum(before, after) / np.maximum(before, 1))
+    drift += (drawn - drawn * cut.lost).summed_by(a.target, a.size) - share * (busy * speed)
+    # While a time lies beyond its cut, it does not run down. That is so for `lost` on average.
+    count, labels = len(a.chains), (*layer.tag, a.region_names(np.arange(len(a.chains))))
+    draws = drawn.summed_by(a.region[a.target], count)
+    yield (drift <= 0).tight_where(np.full(a.size, not cut.lost)).named("run", *layer.state_labels)
+    if cut.lost:
+        yield (drift.summed_by(a.region, count) >= draws * -cut.lost).named("cut", *labels)
+
+    for kind, family in (
+        ("rate", layer.rate_rows()),
+        ("choice", layer.choice_rows()),
+        ("fork", layer.fork_rows()),
+        ("overlap", layer.overlap_rows()),
+    ):
+        yield from (rows.named(kind, *rows.labels) for rows in family)
+    yield from _within(layer.share, share, clocks, left, layer.state_labels)
+    for rows in _within(layer.flux, flux, others, left, layer.firing_labels):
+        yield rows.where(~a.determined)
+    edges = (*layer.tag, "edge", [str(k) for k in range(len(a.firing))])
+    yield from (rows.where(a.forked) for rows in _within(layer.flow, flow, before, left, edges))
+
+    # No drift of the squares. A clock that is dropped takes some of its square with it.
+    squares = draws * (left.square / 2 / speed)
+    running = (layer.share * (busy == clocks)).summed_by(a.region, count)
+    yield (running <= squares).named("square", *labels, "max")
+    if holding or persistent:
+        running = (layer.share * (busy > 0)).summed_by(a.region, count)
+        lost = draws * (cut.lost_square / 2 / speed)
+        yield (running >= squares - lost).named("square", *labels, "min")
+
+
+def _within(
+    weighted: Forms, plain: Forms, clocks: Floats, left: TimeLeft, labels: tuple[Label, ...]
+) -> Iterator[Rows]:
+    if left.least:
+        yield (weighted >= plain * (clocks * left.least)).named("least", *labels)
+    yield (weighted <= plain * (clocks * left.most)).named("most", *labels)
