@@ -28,12 +28,12 @@ RESIDUAL_FAMILIES = (
 )
 
 
-def with_erlangs(net, seed):
-    """The net with up to three of its exponential times made Erlang, under either memory."""
+def with_erlangs(net, seed, most=3):
+    """The net with a few of its exponential times made Erlang, under either memory."""
     rng = random.Random(seed)
     transitions = dict(net.transitions)
     plain = [name for name, each in transitions.items() if isinstance(each.rate, float)]
-    for name in rng.sample(plain, min(len(plain), rng.randint(1, 3))):
+    for name in rng.sample(plain, min(len(plain), rng.randint(1, most))):
         old = transitions[name]
         delay = make_delay(
             {"kind": "erlang", "stages": rng.choice([2, 2, 3]), "mean": 1 / old.rate}

@@ -4,8 +4,12 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import quad
+from scipy.special import gammainc
 
+from lpbounds.deadline import Deadline
 from lpbounds.net import delay_laws
+from lpbounds.net.delay_ticks import tick_times
 from lpbounds.net.delays import make_delay, resolve_delay
 from tests.delays.nets import LAWS, law
 
@@ -40,3 +44,26 @@ def test_phases_have_a_generating_function_up_to_their_slowest_rate():
     truth = 2 * math.log(0.2 / 0.5 + 0.8 * 5 / 4.5)
     assert truth < delay_laws.capped_times(delay, 0.5).tilted[1] < truth * (1 + 1e-9)
     assert np.isinf([delay_laws.capped_times(delay, tilt).tilted[1] for tilt in (1, 3, 9)]).all()
+
+
+@pytest.mark.parametrize("kind", LAWS)
+def test_tick_times_are_within_their_error(kind):
+    frozen, found = LAWS[kind][1], tick_times(resolved(law(kind)), 1.5, Deadline())
+    ticks = 1.5 * frozen.ppf((np.arange(20_000) + 0.5) / 20_000)
+    truth = gammainc(np.arange(1, 7)[:, None], ticks).mean(axis=1) / 1.5
+    assert np.abs(found.spent[:6] - truth).sum() < found.error < 1e-3
+
+
+@pytest.mark.parametrize("kind", LAWS)
+def test_the_time_left_keeps_its_limits_at_every_age(kind):
+    frozen, cut = LAWS[kind][1], delay_laws.cut_time_left(resolved(law(kind)))
+    assert cut.left.square == pytest.approx(frozen.moment(2))
+    for age in frozen.isf([1, 0.9, 0.6, 0.4, 0.2, 1e-2, 1e-5]):
+        left = quad(frozen.sf, age, age + max(cut.left.most, 60), limit=200)[0] / frozen.sf(age)
+        assert cut.left.least <= left * (1 + 1e-6) <= cut.left.most * (1 + 1e-5)
+    if cut.lost:
+        beyond = [
+            frozen.expect(lambda x, k=k: (x - cut.left.most) ** k, lb=cut.left.most) for k in (1, 2)
+        ]
+        assert beyond[0] <= cut.lost < 2e-4
+        assert beyond[1] <= cut.lost_square

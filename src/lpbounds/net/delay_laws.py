@@ -75,10 +75,9 @@ def cut_time_left(delay: Distribution) -> CutTimeLeft | None:
     if (left := time_left(delay)) is None or left.most < math.inf:
         return left and CutTimeLeft(left)
     caps = delay.mean * _CAPS
-    excess = raised(_excess(delay, caps) / delay.mean, 4)
+    excess = raised(excess_over(delay, caps)[1] / delay.mean, 4)
     k = int(np.argmax((_CAPS >= _LEAST_CUT) & ((excess <= _LOST) | (_CAPS[-1] == _CAPS))))
-    share = _tail(delay, lowered(caps[k : k + 1], FORMULA_ROUNDINGS), 2)
-    lost_square = float(_enclosed(share, share)[1][0] * left.square)
+    lost_square = float(_tail_limits(delay, caps, 2)[1][k] * left.square)
     # Both hazard rates fall from the age of e means on, so older clocks have more left.
     low, high = survival(delay, caps[: k + 1])
     beyond = np.cumsum((low[1:] * np.diff(caps[: k + 1]))[::-1])[::-1] / delay.mean
@@ -103,22 +102,23 @@ def capped_times(delay: Distribution, tilt: float) -> CappedTimes:
         rises = np.exp(raised(tilt * caps[:-1], 4)) * np.expm1(raised(tilt * np.diff(caps), 4))
         growth = np.append(0, np.cumsum(rises * survival(delay, caps[:-1])[1]))
     tilted = raised(np.log1p(growth) / tilt, len(caps) + FORMULA_ROUNDINGS)
-    return CappedTimes(tilted, np.minimum(_excess(delay, caps), mean))
+    return CappedTimes(tilted, np.minimum(excess_over(delay, caps)[1], mean))
 
 
 def survival(delay: Distribution, times: Floats) -> tuple[Floats, Floats]:
-    """Limits of P(S > time), for a delay with a density that is not given by phases."""
-    late, early = raised(times, FORMULA_ROUNDINGS), lowered(times, FORMULA_ROUNDINGS)
-    return _enclosed(_tail(delay, late, 0), _tail(delay, early, 0))
+    """Limits of P(S > time), for a gamma, lognormal or Weibull time."""
+    return _tail_limits(delay, times, 0)
 
 
-def _excess(delay: Distribution, caps: Floats) -> Floats:
-    """E[S; S > c] - c P(S > c)."""
-    share = _tail(delay, lowered(caps, FORMULA_ROUNDINGS), 1)
-    return delay.mean * _enclosed(share, share)[1] - caps * survival(delay, caps)[0]
+def excess_over(delay: Distribution, caps: Floats) -> tuple[Floats, Floats]:
+    """Limits of E[(S - c)+], which is E[S; S > c] - c P(S > c)."""
+    (fewest, most), (low, high) = _tail_limits(delay, caps, 1), survival(delay, caps)
+    return delay.mean * fewest - caps * high, delay.mean * most - caps * low
 
 
-def _enclosed(low: Floats, high: Floats) -> tuple[Floats, Floats]:
+def _tail_limits(delay: Distribution, times: Floats, power: int) -> tuple[Floats, Floats]:
+    low = _tail(delay, raised(times, FORMULA_ROUNDINGS), power)
+    high = _tail(delay, lowered(times, FORMULA_ROUNDINGS), power)
     return (
         np.maximum(lowered(low, SPECIAL_ROUNDINGS) - _NEGLIGIBLE, 0),
         raised(high, SPECIAL_ROUNDINGS) + _NEGLIGIBLE,
@@ -134,6 +134,8 @@ def _tail(delay: Distribution, times: Floats, power: int) -> Floats:
         if delay.kind == "weibull":
             shape = given["shape"]
             return gammaincc(1 + power / shape, (times / given["scale"]) ** shape)
+        if delay.kind == "gamma":
+            return gammaincc(given["shape"] + power, times * given["shape"] / delay.mean)
         assert delay.kind == "lognormal"
         variance = math.log1p((given["deviation"] / delay.mean) ** 2)
         return ndtr((variance * (power - 0.5) - np.log(times / delay.mean)) / math.sqrt(variance))

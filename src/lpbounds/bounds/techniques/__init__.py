@@ -9,6 +9,7 @@ _MODULES = (
     "product_form",
     "insensitivity",
     "growth.epochs",
+    "one_clock.technique",
     "stability",
     "workload",
     "operational",
