@@ -26,6 +26,8 @@ import pytest
 import lpbounds
 from tests import hearings
 from tests import random_nets as nets
+from tests.delays.nets import as_gamma, random_erlang_net
+from tests.delays.residual_point import program_and_residual_point
 from tests.judging import broken_rows, exact_or_none, program_and_point, wrong_bounds
 
 _NO_SHORT_CUTS = ["chain", "product_form"]
@@ -39,6 +41,7 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "marked graph": lambda seed: (nets.random_marked_graph(seed),) * 2,
     "weighted graph": lambda seed: (nets.random_marked_graph(seed, weighted=True),) * 2,
     "phase-type": lambda seed: (nets.with_phases(nets.random_net(seed), seed),) * 2,
+    "whole delays": lambda seed: (as_gamma(net := random_erlang_net(seed)), net),
     "fractional": lambda seed: (nets.with_fractions(nets.random_net(seed), seed),) * 2,
     "ranges": lambda seed: (nets.with_ranges(net := nets.random_net(seed), seed), net),
     "open": lambda seed: (nets.random_open_net(seed), nets.random_open_net(seed, _CAPACITY)),
@@ -51,7 +54,7 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "risky file": hearings.risky_model,
     "elimination": hearings.model_without_immediates,
 }
-_KIND_WEIGHTS = (10, 2, 2, 2, 1, 2, 1, 6, 1, 1, 2, 2, 1)
+_KIND_WEIGHTS = (10, 2, 2, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},
@@ -93,6 +96,9 @@ def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:
         return None
     if name == "rows":
         size, lean = rng.choice([4, 10, 40]), rng.random() < 0.5
+        if kind == "whole delays":
+            method = rng.choice([("liu", None), ("regions", size)])
+            return ", ".join(broken_rows(*program_and_residual_point(truth, *method, lean))[:5])
         judge = truth if truth is not net else None
         return ", ".join(
             broken_rows(*program_and_point(net, measures, "regions", size, lean, judge))[:5]

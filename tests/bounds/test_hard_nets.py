@@ -134,7 +134,7 @@ def test_an_interrupted_fixed_delay_respects_its_memory(method, memory, rate):
     builder.timed("tick", "on", "on", delay={"kind": "deterministic", "value": 1}, memory=memory)
     result = lpbounds.bound(builder.build(), "throughput(tick)", method=method, time=2)
     assert rate in result["throughput(tick)"]
-    assert (result["throughput(tick)"].width < 1e-6) == (memory == "age")
+    assert (result["throughput(tick)"].width < 1e-6) == (memory == "age" or method == "auto")
     assert ("enabling_law" in result.left_out) == (memory == "enabling")
 
 

@@ -61,7 +61,7 @@ def test_each_technique_can_be_switched_off(name):
 
 def test_a_wide_result_says_which_techniques_did_not_apply():
     builder = lpbounds.NetBuilder().place("a", 3).place("b").timed("back", "b", "a", rate=1)
-    net = builder.timed("go", "a", "b", delay={"kind": "deterministic", "value": 1}).build()
+    net = builder.timed("go", "a", "b", delay={"kind": "general", "mean": 1}).build()
     assert "exponential" in lpbounds.bound(net, "throughput(go)").left_out["chain"]
     assert "chain" not in lpbounds.bound(net, "throughput(go)", gap=10).left_out
 

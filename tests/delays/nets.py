@@ -3,6 +3,7 @@
 import math
 import random
 from dataclasses import replace
+from functools import partial
 
 from scipy import stats
 
@@ -12,7 +13,7 @@ from lpbounds.bounds.session import Session
 from lpbounds.deadline import Deadline
 from lpbounds.net.delays import make_delay
 from lpbounds.net.problem import pose
-from tests.random_nets import with_phases
+from tests.random_nets import random_marked_graph, random_net, with_phases
 
 # Each has the mean 1, and stands beside SciPy's account of it.
 LAWS = {
@@ -42,6 +43,38 @@ def unexpanded(net, measures=None, **options):
 
 def with_many_phases(net, seed):
     return with_phases(with_phases(net, seed), seed + 1) if seed % 2 else with_phases(net, seed)
+
+
+def with_erlangs(net, seed, most=3):
+    """The net with a few of its exponential times made Erlang, under either memory."""
+    rng = random.Random(seed)
+    transitions = dict(net.transitions)
+    plain = [name for name, each in transitions.items() if isinstance(each.rate, float)]
+    for name in rng.sample(plain, min(len(plain), rng.randint(1, most))):
+        old = transitions[name]
+        delay = make_delay(
+            {"kind": "erlang", "stages": rng.choice([2, 2, 3]), "mean": 1 / old.rate}
+        )
+        whole = all(isinstance(weight, int) for weight in old.inputs.values())
+        transitions[name] = replace(
+            old,
+            rate=None,
+            delay=delay,
+            memory=rng.choice(["age", "enabling"]),
+            servers=old.servers if whole else 1,
+        )
+    return replace(net, transitions=transitions)
+
+
+def random_erlang_net(seed):
+    """A general net, a marked graph or a queueing network, with Erlang times."""
+    kinds = [
+        partial(random_marked_graph, weighted=seed % 8),
+        random_net,
+        random_network,
+        random_net,
+    ]
+    return with_erlangs(kinds[seed % 4](seed), seed)
 
 
 def as_gamma(net):
@@ -74,7 +107,7 @@ def queue(delay, arrivals, *, servers=1, capacity=None):
 
 
 def random_network(seed):
-    """A closed network with delay stations. Some have too few servers, a rival or a partner."""
+    """A closed network of delay stations. Some have too few servers, a rival or a partner."""
     rng = random.Random(seed)
     count = rng.randint(2, 4)
     builder = NetBuilder(f"network_{seed}")
@@ -90,4 +123,4 @@ def random_network(seed):
         builder.place("a", 1).place("b", 2).place("both")
         builder.timed("join", ["a", "b"], "both", rate=1.0)
         builder.timed("part", "both", ["a", "b"], rate=0.7, servers="inf")
-    return with_phases(builder.build(), seed)
+    return builder.build()

@@ -3,16 +3,13 @@
 An Erlang time in its k-th of K phases has done (k - 1) / K of its mean.
 """
 
-import random
 from collections import defaultdict
-from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 
 from lpbounds.bounds.formulation import full_program
 from lpbounds.constraints.clock_moments import clock_set
-from lpbounds.net.delays import make_delay
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.phases import expand_phases
 from lpbounds.solvers.exact import solve_chain
@@ -26,27 +23,6 @@ RESIDUAL_FAMILIES = (
     "busy_tokens",
     "region_residual",
 )
-
-
-def with_erlangs(net, seed, most=3):
-    """The net with a few of its exponential times made Erlang, under either memory."""
-    rng = random.Random(seed)
-    transitions = dict(net.transitions)
-    plain = [name for name, each in transitions.items() if isinstance(each.rate, float)]
-    for name in rng.sample(plain, min(len(plain), rng.randint(1, most))):
-        old = transitions[name]
-        delay = make_delay(
-            {"kind": "erlang", "stages": rng.choice([2, 2, 3]), "mean": 1 / old.rate}
-        )
-        whole = all(isinstance(weight, int) for weight in old.inputs.values())
-        transitions[name] = replace(
-            old,
-            rate=None,
-            delay=delay,
-            memory=rng.choice(["age", "enabling"]),
-            servers=old.servers if whole else 1,
-        )
-    return replace(net, transitions=transitions)
 
 
 def program_and_residual_point(net, method, region_size=None, lean=False):

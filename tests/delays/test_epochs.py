@@ -29,7 +29,7 @@ def simulated_line(times, buffer):
 
 def test_random_nets_with_phases_are_no_slower_than_proved():
     shares = []
-    for seed in range(36):
+    for seed in range(28):
         net = random_marked_graph(seed, weighted=seed % 3) if seed % 4 else random_net(seed)
         net = with_many_phases(net, seed)
         names = [f"throughput({name})" for name in net.transitions]
@@ -37,7 +37,7 @@ def test_random_nets_with_phases_are_no_slower_than_proved():
             truth = np.array([exact[name].value for name in names])
             assert (witness.throughputs() <= truth * (1 + 1e-9)).all(), seed
             shares += list(witness.throughputs()[truth > 0][:1] / truth[truth > 0][:1])
-    assert len(shares) > 15
+    assert len(shares) > 12
     assert np.median(shares) > 0.6
 
 

@@ -10,13 +10,13 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.measures import atoms_of
 from tests.delays.nets import fixed, law, queue, random_network, unexpanded
 from tests.judging import exact_or_none
-from tests.random_nets import random_measures
+from tests.random_nets import random_measures, with_phases
 
 
 def test_whenever_it_applies_the_exact_chain_agrees():
     applied = refused = 0
     for seed in range(60):
-        net = random_network(seed)
+        net = with_phases(random_network(seed), seed)
         measures = random_measures(net, seed)
         session = unexpanded(net, measures)
         if isinstance(twin := exponential_twin(session.facts), str):

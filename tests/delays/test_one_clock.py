@@ -8,8 +8,7 @@ import pytest
 import lpbounds
 from lpbounds.bounds.techniques import TECHNIQUES
 from tests.bounds.test_witnesses import kept_offers
-from tests.delays.nets import LAWS, as_gamma, fixed, law, line, queue
-from tests.delays.residual_point import with_erlangs
+from tests.delays.nets import LAWS, as_gamma, fixed, law, line, queue, with_erlangs
 from tests.judging import exact_or_none, wrong_bounds
 from tests.random_nets import random_measures, random_net
 

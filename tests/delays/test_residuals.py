@@ -6,17 +6,12 @@ import pytest
 
 import lpbounds
 from lpbounds.constraints import clock_moments
-from tests.delays.nets import LAWS, as_gamma, fixed, law, queue
-from tests.delays.residual_point import RESIDUAL_FAMILIES, program_and_residual_point, with_erlangs
+from tests.delays.nets import LAWS, as_gamma, fixed, law, queue, random_erlang_net, with_erlangs
+from tests.delays.residual_point import RESIDUAL_FAMILIES, program_and_residual_point
 from tests.judging import broken_rows, exact_or_none
-from tests.random_nets import random_marked_graph, random_net, random_open_net
+from tests.random_nets import random_open_net
 
 JOBS = "tokens(jobs)"
-
-
-def erlang_net(seed):
-    net = random_net(seed) if seed % 4 else random_marked_graph(seed, weighted=seed % 8)
-    return with_erlangs(net, seed)
 
 
 def pollaczek_khinchine(load, square):
@@ -25,8 +20,8 @@ def pollaczek_khinchine(load, square):
 
 def test_every_row_holds_on_random_nets():
     checked = Counter()
-    for seed in range(45):
-        if exact_or_none(net := erlang_net(seed)):
+    for seed in range(36):
+        if exact_or_none(net := random_erlang_net(seed)):
             options = ("regions", (6, 30)[seed % 2]) if seed % 3 else ("liu", None)
             program, point = program_and_residual_point(net, *options, lean=seed % 5 == 0)
             assert broken_rows(program, point) == [], seed
