@@ -5,11 +5,16 @@ import math
 import lpbounds
 from lpbounds.bounds.formulation import full_program
 from lpbounds.bounds.request import Request
+from lpbounds.constraints.families import own_families
+from lpbounds.constraints.variables import Coverage
+from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import full_name
 from lpbounds.net.problem import pose
+from lpbounds.regions.sums.cells import Cells
 from lpbounds.solvers.exact import solve_chain
 from lpbounds.studies.exact_point import exact_point
 from lpbounds.studies.validate import ROW_TOLERANCE, contradicts
+from tests.sharing_nets import random_hub, random_pairs
 
 MOST_STATES = 1500
 
@@ -46,3 +51,13 @@ def wrong_bounds(bounds, exact):
         for text in exact
         if math.isfinite(exact[text].value) and contradicts(exact[text], bounds[text])
     }
+
+
+def program_and_point_of_random_hub(net, seed, measures=None, truth=None, assume=()):
+    session = Request(measures, "sums", assume=assume).session(net)
+    cells = Cells(session.facts, random_hub(session.facts, seed), math.inf, Deadline())
+    pairs = random_pairs(session.facts, seed)
+    coverage = Coverage(averages=session.averages, cells=cells, products=pairs)
+    relaxation = session.relax(coverage, own_families("sums"))
+    solution = solve_chain(session.problem.net if truth is None else pose(truth).net)
+    return relaxation.program, exact_point(relaxation, solution)

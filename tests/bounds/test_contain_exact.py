@@ -15,6 +15,7 @@ SETTINGS = {
     "auto": {},
     "refinement": {"without": NO_SHORT_CUTS, "region_size": 20, "time": 0.3},
     "hurried": {"without": NO_SHORT_CUTS, "time": 0.02},
+    "sums": {"method": "sums", "time": 0.15},
 }
 
 

@@ -8,7 +8,7 @@ import lpbounds
 from lpbounds import NetBuilder
 from tests.judging import wrong_bounds
 
-METHODS = ("operational", "liu", "regions", "auto")
+METHODS = ("operational", "liu", "regions", "sums", "auto")
 LP_ONLY = ["chain", "product_form"]
 
 

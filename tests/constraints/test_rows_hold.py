@@ -39,7 +39,8 @@ def test_every_family_holds_and_has_rows_to_show_it():
         checked.update({family for family, _ in program.row_keys})
     # The rows of known_bounds are results, which the tests of the bounds judge.
     unchecked = {family for family in families.FAMILIES if checked[family] < 2}
-    assert unchecked - set(RESIDUAL_FAMILIES) == {"known_bounds"}
+    judged_elsewhere = {*RESIDUAL_FAMILIES, *families.own_families("sums")}
+    assert unchecked - judged_elsewhere == {"known_bounds"}
 
 
 @pytest.mark.parametrize("start", range(0, 60, 20))

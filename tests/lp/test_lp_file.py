@@ -47,7 +47,7 @@ def faster_line(factor):
 
 
 @formats
-@pytest.mark.parametrize("method", ["operational", "liu", "regions"])
+@pytest.mark.parametrize("method", ["operational", "liu", "regions", "sums"])
 def test_highs_reaches_the_certified_bounds(tmp_path, ending, method):
     measure = "3 - 2 * throughput(t1) + tokens(full2)"
     assert_same_optima(tmp_path / f"a.{ending}", LINE, measure, method=method)

@@ -88,7 +88,7 @@ def test_the_rows_are_those_of_the_pyomo_model(line):
         assert abs(side) == pytest.approx(abs(row.constant))
 
 
-@pytest.mark.parametrize("method", ["operational", "liu", "regions"])
+@pytest.mark.parametrize("method", ["operational", "liu", "regions", "sums"])
 def test_the_bounds_are_those_of_the_program(method):
     options = {"method": method, "region_size": 12 if method == "regions" else None}
     found = explain(LINE, "tokens(full2)", **options)

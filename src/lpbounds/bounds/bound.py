@@ -27,7 +27,7 @@ def bound(
     """For each measure, an interval that contains its long-run value.
 
     `measures` are expressions such as "throughput(t1)"; the default is every throughput and mean
-    marking. `method` is "auto", "operational", "liu" or "regions". Work stops after `time`
+    marking. `method` is "auto", "operational", "liu", "regions" or "sums". Work stops after `time`
     seconds, at Ctrl-C, or when no interval is wider than `gap` times its value (1% for "auto";
     the other methods solve their program in full). `assume` vouches that the net is "stable" or
     "deadlock-free", `without` names families or techniques to switch off, `region_size` caps the

@@ -15,6 +15,7 @@ from lpbounds.bounds.request import Request, as_one_program, check_budget
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.regions.levels import widest_regions
 from lpbounds.bounds.techniques.stability import prove_stable
+from lpbounds.bounds.techniques.sums import one_coverage
 from lpbounds.bounds.techniques.workload import prove_stable_with_delays
 from lpbounds.bounds.tightening import Tightener
 from lpbounds.constraints.families import Relaxation
@@ -43,7 +44,7 @@ def formulate(
     region_size: int | None = None,
     regions: Iterable[Names] = (),
 ) -> "Formulation":
-    """The linear program of one method: "operational", "liu" or "regions". See `bound`."""
+    """The linear program of one method: "operational", "liu", "regions" or "sums". See `bound`."""
     method = as_one_program(method)
     session = Request(measures, method, 0, assume, without, region_size, list(regions)).session(net)
     return Formulation(session, full_program(session))
@@ -57,6 +58,8 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
         prove_stable(session, session.deadline)
     if method != "operational" and session.allows("workload"):
         prove_stable_with_delays(session)
+    if method == "sums":
+        return session.relax(one_coverage(session), session.options.families(method))
     atlas = Atlas(session.facts, widest_regions(session)) if method == "regions" else None
     return session.relax(
         Coverage(session.pairs, atlas, session.averages),

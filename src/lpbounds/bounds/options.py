@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from lpbounds.constraints.families import SUBNET_FAMILIES, families_of
 
-METHODS = ("auto", "operational", "liu", "regions")
+METHODS = ("auto", "operational", "liu", "regions", "sums")
 
 Names = Sequence[str] | str
 

@@ -61,7 +61,7 @@ class Request:
         for name in (name for region in named for name in region):
             if name not in position:
                 raise unknown_name("place", name, position, "region")
-        if (named or size) and method in ("operational", "liu"):
+        if (named or size) and method in ("operational", "liu", "sums"):
             raise InputError(f"method {method} uses no regions; choose regions or auto.")
         return Options(
             method,

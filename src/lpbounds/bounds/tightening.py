@@ -147,10 +147,16 @@ def both_sides(
 
 def _algorithm(relaxation: Relaxation, objectives: int) -> Algorithm:
     program = relaxation.program
-    if relaxation.variables.coverage.atlas is None:
-        rows, interior = _MOMENT_SIMPLEX_ROWS, Algorithm.PRESOLVED_INTERIOR
+    coverage, rows = (
+        relaxation.variables.coverage,
+        _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1),
+    )
+    if coverage.cells is not None:
+        interior = Algorithm.ITERATIVE_INTERIOR
+    elif coverage.atlas is not None:
+        interior = Algorithm.INTERIOR
     else:
-        rows, interior = _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1), Algorithm.INTERIOR
+        rows, interior = _MOMENT_SIMPLEX_ROWS, Algorithm.PRESOLVED_INTERIOR
     # Interior duals are never exactly zero, as columns without limits need them to be.
     if np.isinf(program.limit).any():
         rows *= 4

@@ -10,7 +10,7 @@ def add_program_arguments(parser: argparse.ArgumentParser, default_method: str) 
     group = parser.add_argument_group("method")
     group.add_argument(
         "--method",
-        choices=("auto", "operational", "liu", "regions"),
+        choices=("auto", "operational", "liu", "regions", "sums"),
         default=default_method,
         help="which families and techniques to use (default: %(default)s)",
     )

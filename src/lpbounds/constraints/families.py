@@ -18,6 +18,7 @@ from lpbounds.constraints import (
     subnets,
     weighted_regions,
 )
+from lpbounds.constraints.sums import cell_rows, product_rows, slice_rows
 from lpbounds.constraints.variables import Coverage, LeftOut, Variables
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Rows
@@ -27,7 +28,7 @@ from lpbounds.structure.facts import Facts
 
 Family = Callable[[Variables], Iterable[Rows | LeftOut]]
 
-# Each method uses its own families and those of the methods before it.
+# Each method uses its own families and those of the method that it extends.
 _BY_METHOD: dict[str, tuple[Family, ...]] = {
     "operational": (
         flow.enabling_law,
@@ -72,7 +73,19 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         weighted_regions.region_moment,
         residual_regions.region_residual,
     ),
+    "sums": (
+        slice_rows.no_idling,
+        slice_rows.slice_population,
+        slice_rows.slice_rate,
+        product_rows.product_drift,
+        product_rows.product_link,
+        product_rows.product_square,
+        cell_rows.cell_balance,
+        cell_rows.cell_link,
+        cell_rows.cell_moment,
+    ),
 }
+_EXTENDS = {"liu": "operational", "regions": "liu", "sums": "operational"}
 FAMILIES = {family.__name__: family for group in _BY_METHOD.values() for family in group}
 SUBNET_FAMILIES = ("state_machine_subnet", "marked_graph_subnet")
 
@@ -82,8 +95,8 @@ def own_families(method: str) -> list[str]:
 
 
 def families_of(method: str) -> list[str]:
-    methods = list(_BY_METHOD)
-    return [name for each in methods[: methods.index(method) + 1] for name in own_families(each)]
+    inherited = families_of(_EXTENDS[method]) if method in _EXTENDS else []
+    return inherited + own_families(method)
 
 
 @dataclass(frozen=True)

@@ -19,16 +19,19 @@ from functools import cached_property
 
 import numpy as np
 
-from lpbounds.arrays import Floats, floats, ints, times
+from lpbounds.arrays import Floats, Mask, floats, ints, times
 from lpbounds.constraints.clock_moments import ClockMoments
 from lpbounds.constraints.moments import Moments
 from lpbounds.constraints.region_layer import Layer
+from lpbounds.constraints.sums.cell_variables import CellVariables
+from lpbounds.constraints.sums.product_variables import ProductVariables
 from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms
 from lpbounds.lp.program import Columns
 from lpbounds.net.evaluation import enclose
 from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Throughput
 from lpbounds.regions.atlas import Atlas
+from lpbounds.regions.sums.cells import Cells
 from lpbounds.rounding import raised
 from lpbounds.structure.facts import Facts
 
@@ -46,7 +49,8 @@ class Coverage:
 
     `pairs` caps the (place, transition) pairs that get moment variables; with 0 there are none.
     If `lean`, a place that moves in step with another gets no variables and rows that the other's
-    imply. `known` holds intervals that are proved already.
+    imply. `known` holds intervals that are proved already. `products` marks the pairs of places
+    whose product gets a variable.
     """
 
     pairs: int = 0
@@ -54,6 +58,8 @@ class Coverage:
     averages: Sequence[Mean] = ()
     known: Mapping[Atom, tuple[float, float]] = field(default_factory=dict)
     lean: bool = False
+    cells: Cells | None = None
+    products: Mask | None = None
 
 
 class Variables:
@@ -92,6 +98,17 @@ class Variables:
         """The time shares and fluxes of the regions' local states."""
         assert self.coverage.atlas is not None
         return Layer(self.columns, self.coverage.atlas, self.throughput_limit)
+
+    @cached_property
+    def cells(self) -> CellVariables:
+        assert self.coverage.cells is not None
+        return CellVariables(self.columns, self.coverage.cells, self.throughput_limit)
+
+    @cached_property
+    def products(self) -> ProductVariables:
+        pairs = self.coverage.products
+        assert pairs is not None
+        return ProductVariables(self.columns, self.facts, pairs, self.tokens, self.throughput_limit)
 
     def of_atoms(self, atoms: Sequence[Atom]) -> Forms:
         return self._all[ints(map(self._position, atoms))]

@@ -40,6 +40,8 @@ class Algorithm(Enum):
     # Without presolve, a run that the time limit stops still leaves usable duals.
     INTERIOR = auto()
     PRESOLVED_INTERIOR = auto()
+    # Iterative solves in place of a factorisation, which rows that span all blocks would fill.
+    ITERATIVE_INTERIOR = auto()
 
 
 class ScaledModel:
@@ -149,10 +151,11 @@ class ScaledModel:
 
     def _run(self, deadline: Deadline) -> Status:
         if self._interior:
-            presolve = "off" if self._algorithm is Algorithm.INTERIOR else "on"
+            presolve = "on" if self._algorithm is Algorithm.PRESOLVED_INTERIOR else "off"
             self._driver.set(run_crossover="off", presolve=presolve, ipm_optimality_tolerance=1e-6)
             # hipo comes with highspy-extras, which some platforms lack.
-            if self._driver.accepts("solver", "hipo"):
+            factorise = self._algorithm is not Algorithm.ITERATIVE_INTERIOR
+            if factorise and self._driver.accepts("solver", "hipo"):
                 self._driver.set(hipo_system="augmented", hipo_ordering="amd")
             else:
                 self._driver.set(solver="ipx")

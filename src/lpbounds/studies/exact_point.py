@@ -20,6 +20,7 @@ from lpbounds.net.evaluation import evaluate
 from lpbounds.net.expression import Expr
 from lpbounds.net.indexed import Branch
 from lpbounds.solvers.exact import ChainSolution
+from lpbounds.studies.exact_slices import cell_values, product_values
 
 
 def exact_point(relaxation: Relaxation, solution: ChainSolution) -> Floats:
@@ -42,6 +43,9 @@ class _Reader:
         yield from self._means()
         yield from self._averages()
         yield from self._higher_moments()
+        if (cells := self._variables.coverage.cells) is not None:
+            yield from cell_values(cells, self._markings, self._time, self._flux)
+            yield from product_values(self._net, self._markings, self._time, self._flux)
         atlas = self._variables.coverage.atlas
         weights = {index[0] for group, index in self._keys if group == "weighted_share"}
         for r, chain in enumerate(atlas.chains if atlas else (), 1):

@@ -14,6 +14,7 @@ _MODULES = (
     "workload",
     "operational",
     "liu",
+    "sums",
     "growth.plain",
     "growth.tilted",
     "windows",

@@ -40,7 +40,7 @@ def _limit_immediates(session: Session) -> None:
 
 
 def _jobs(session: Session) -> list[Job]:
-    """The programs of `liu` and `regions` hold these laws already."""
+    """The programs of the other methods hold these laws already."""
     if session.options.method == "auto":
         return [Job("operational", _throughputs(session, session.deadline.share(0.15)))]
     if session.options.method != "operational":

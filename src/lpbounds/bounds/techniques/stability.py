@@ -37,7 +37,7 @@ def _obstacle(session: Session) -> str | None:
 
 TECHNIQUE = Technique(
     name="stability",
-    methods=("auto", "liu", "regions"),
+    methods=("auto", "liu", "regions", "sums"),
     obstacle=_obstacle,
     opening=lambda session: prove_stable(session, session.deadline.share(0.3)),
 )

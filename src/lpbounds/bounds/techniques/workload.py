@@ -44,7 +44,7 @@ def prove_stable_with_delays(session: Session) -> None:
 
 TECHNIQUE = Technique(
     name="workload",
-    methods=("auto", "liu", "regions"),
+    methods=("auto", "liu", "regions", "sums"),
     reads_delays=True,
     obstacle=_obstacle,
     opening=prove_stable_with_delays,

@@ -44,8 +44,8 @@ def explain(
     """Why the bounds of one measure hold: bottleneck, proof, derivatives, and each family's part.
 
     The default measure is the throughput of the first timed transition to fire. `method` is
-    "operational", "liu" or "regions", and the other options are those of `bound`. What does not
-    fit in `time` seconds is left out, and the notes say so.
+    "operational", "liu", "regions" or "sums", and the other options are those of `bound`. What
+    does not fit in `time` seconds is left out, and the notes say so.
 
     >>> from lpbounds import example
     >>> why = explain(example("production_line"), method="operational")

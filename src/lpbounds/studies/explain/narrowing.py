@@ -29,7 +29,7 @@ def narrowing(subject: Subject, final: Mapping[str, Optimum], deadline: Deadline
     program = subject.relaxation.program
     order = [
         family
-        for method in ("operational", "liu", "regions")
+        for method in ("operational", "liu", "regions", "sums")
         for family in sorted(own_families(method), key=lambda name: name not in _FIRST)
     ]
     solvers = {side: SubsetSolver(program, best.limit) for side, best in final.items()}

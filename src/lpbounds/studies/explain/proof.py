@@ -18,7 +18,10 @@ from lpbounds.studies.explain.optimum import Optimum
 LIMIT_FAMILY = "variable_limit"
 
 # What a row costs the reader: thinning prefers the simpler families.
-_PRICES = {**dict.fromkeys(own_families("liu"), 4), **dict.fromkeys(own_families("regions"), 40)}
+_PRICES = {
+    **dict.fromkeys(own_families("liu"), 4),
+    **dict.fromkeys(own_families("regions") + own_families("sums"), 40),
+}
 _REWEIGHTINGS = 5
 _TIGHT = 1e-8
 _NOISE = 1e-11

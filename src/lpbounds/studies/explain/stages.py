@@ -21,11 +21,13 @@ TITLES = {
     "operational": "the operational program",
     "liu": "Liu's program",
     "regions": "the program with regions",
+    "sums": "the program over sums of places",
 }
 _STAGES = {
     "operational": ("laws", "operational"),
     "liu": ("laws", "subnets", "liu"),
     "regions": ("laws", "subnets", "liu", "regions"),
+    "sums": ("laws", "sums"),
 }
 # Shares of the time left. The rest is kept for the derivatives and the table of families.
 _STAGE_SHARE, _THINNING_SHARE = 0.6, 0.15

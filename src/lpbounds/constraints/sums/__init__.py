@@ -1,0 +1,1 @@
+"""The families of method `sums`, for many components around shared resources."""

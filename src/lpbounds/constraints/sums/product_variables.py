@@ -1,0 +1,63 @@
+"""The unknowns of products: a slice for each place, which weights time by its marking.
+
+| variable            | meaning: a long-run average                                |
+|---------------------|------------------------------------------------------------|
+| product[p,q]        | #p * #q                                                    |
+| product_flux[p,t]   | firings of the timed t, each weighted by #p before it      |
+
+The weight is 0 while p is empty, so the box of the slice has a token in p.
+"""
+
+import numpy as np
+
+from lpbounds.arrays import Floats, Ints, Mask, times
+from lpbounds.constraints.sums.slices import FiringSlices, Slices
+from lpbounds.lp.forms import Forms
+from lpbounds.lp.program import Columns
+from lpbounds.markov.local_net import TIMED
+from lpbounds.regions.sums.firings import FiringRates
+from lpbounds.regions.sums.tallies import Tallies
+from lpbounds.structure.facts import Facts
+
+
+class ProductVariables:
+    """Slice k belongs to `place[k]`. A place that no tangible marking marks has none.
+
+    `pairs` is a symmetric table of the places whose products are wanted.
+    """
+
+    def __init__(
+        self, columns: Columns, facts: Facts, pairs: Mask, tokens: Forms, throughput_limit: Floats
+    ) -> None:
+        self.tallies = tallies = Tallies(facts)
+        count = len(facts.upper)
+        boxes = tallies.narrowed(tallies.marked, np.full(count, TIMED))
+        self.place: Ints = np.flatnonzero(boxes.occupied)
+        place, boxes = self.place, boxes.take(self.place)
+        self.slice_of: Ints = np.full(count, -1)
+        self.slice_of[place] = np.arange(len(place))
+        tracked = np.zeros((len(place), tallies.size), dtype=bool)
+        tracked[:, :count] = pairs[place]
+        most, labels = boxes.high[np.arange(len(place)), place], (facts.place_names[place],)
+        self.slices = slices = Slices(tallies, boxes, tokens[place], most, tracked, labels)
+
+        # Where both slices have a variable for a product, it is the same one.
+        free = slices.free[:, place]
+        self.shared: Mask = free & free.T
+        later, earlier = np.nonzero(np.tril(self.shared, -1))
+        wanted = slices.free.copy()
+        wanted[later, place[earlier]] = False
+        slices.add_variables(columns, "product", wanted)
+        slices.column[later, place[earlier]] = slices.column[earlier, place[later]]
+
+        level = np.full(len(place), TIMED)
+        f = FiringRates(tallies, boxes, level)
+        most_flux = times(most[f.box], throughput_limit[f.transition])
+        self.timed = FiringSlices(columns, "product_flux", slices, level, f, most_flux)
+        # For each place and transition: the firing, or -1 if the flux is 0.
+        self.firing: Ints = np.full((count, len(facts.live)), -1)
+        self.firing[place[f.box], f.transition] = np.arange(f.size)
+        self.known: Mask = np.append(self.timed.present, True)[self.firing]
+
+    def flux(self, p: Ints, t: Ints) -> Forms:
+        return self.timed.flux[self.firing[p, t]]

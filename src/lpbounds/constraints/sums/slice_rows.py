@@ -1,0 +1,27 @@
+"""Families that hold marking by marking, and so in each cell and when weighted by a place."""
+
+from collections.abc import Iterator
+
+from lpbounds.constraints.variables import Variables
+from lpbounds.lp.forms import Rows
+
+
+def no_idling(v: Variables) -> Iterator[Rows]:
+    """While time passes, each immediate lacks something; likewise while a lower priority fires.
+
+    Where only one thing can be lacking, the box of the slice says so, and no row is needed.
+    """
+    for each in (v.cells.layers, v.products.timed):
+        yield from each.blocking_rows()
+
+
+def slice_population(v: Variables) -> Iterator[Rows]:
+    """The invariants, and the limits that they and the immediates set on each place."""
+    for each in (v.cells.layers, v.products.timed):
+        yield from each.slices.invariant_rows()
+
+
+def slice_rate(v: Variables) -> Iterator[Rows]:
+    """flux = rate * degree, with planes below and above a degree that is not linear."""
+    for each in (v.cells.layers, v.products.timed):
+        yield from each.rate_rows()

@@ -1,0 +1,170 @@
+"""The choice of a hub. Any choice is sound.
+
+If one token tours many components, the coordinates give its position. Otherwise they count the
+tokens in each kind of place. Either way the component in `focus` is seen place by place.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from lpbounds.arrays import Floats, ints
+from lpbounds.deadline import Deadline
+from lpbounds.markov.local_net import TIMED, TooLargeError
+from lpbounds.regions.sums.cells import Cells, Coordinate, Hub
+from lpbounds.regions.sums.likeness import Likeness
+from lpbounds.regions.sums.tallies import MOST_COUNT, Tallies
+from lpbounds.structure.facts import Facts
+
+_LARGEST_FOCUS = 6
+_FEWEST_ALIKE = 3
+_SHORTEST_TOUR = 8
+# A coordinate with a larger range is wide, and may be left out.
+_NARROW = 4
+# A window spans so many standard deviations, as a Poisson count would have them.
+_REACHES = (2, 3, 4, 5.5, 7.5, 10, 14)
+# Queues have long tails, so a window reaches further above the mean than below it.
+_PART_BELOW = 0.4
+
+
+class HubChooser:
+    def __init__(self, facts: Facts) -> None:
+        self._facts, self.likeness = facts, Likeness(facts)
+        self._kinds = self.likeness.kinds()
+        self._tour = self._longest_tour()
+        self._hub_places = set(self._tour or np.flatnonzero(self.likeness.shared).tolist())
+        self._component = self.likeness.components(self._hub_places)
+        self._found: dict[Hub, Cells] = {}
+        self._too_large: dict[Hub, float] = {}
+        self._tallies: dict[tuple[tuple[int, ...], ...], Tallies] = {}
+
+    @property
+    def sees_sharing(self) -> bool:
+        """Whether several alike components share something."""
+        alike = max(map(len, self._kinds), default=0) >= _FEWEST_ALIKE
+        return bool(self._tour) or (alike and bool(self._hub_places))
+
+    def focus(self, places: Iterable[int]) -> tuple[int, ...]:
+        """The one small component that these places belong to or touch, if there is such."""
+        chosen = ints(places)
+        own = set(self._component[chosen].tolist()) - {-1}
+        if not own and self._tour:
+            near = self.likeness.neighbours[chosen].any(axis=0)
+            own = set(self._component[near].tolist()) - {-1}
+        members = np.isin(self._component, list(own)) & self._facts.regular
+        small = len(own) == 1 and members.sum() <= _LARGEST_FOCUS
+        return tuple(np.flatnonzero(members).tolist()) if small else ()
+
+    def cells(
+        self, focus: Collection[int], means: Floats, most_layers: float, deadline: Deadline
+    ) -> Cells:
+        """As many coordinates as fit, and then windows about the `means` as wide as fit."""
+
+        def fitting(wide: int, reach: float) -> Cells | None:
+            hub = self._hub(focus, means, wide, reach)
+            if hub not in self._found and self._too_large.get(hub, -1) < most_layers:
+                try:
+                    self._found[hub] = Cells(self._facts, hub, most_layers, deadline)
+                except TooLargeError:
+                    self._too_large[hub] = most_layers
+            cells = self._found.get(hub)
+            return cells if cells and len(cells.level) <= most_layers else None
+
+        best, wide = None, -1
+        while most_layers and (cells := fitting(wide + 1, _REACHES[0])) and cells is not best:
+            best, wide = cells, wide + 1
+        for reach in _REACHES[1:] if best else ():
+            if (cells := fitting(wide, reach)) is None:
+                break
+            best = cells
+        return best or Cells(self._facts, Hub(), math.inf, deadline)
+
+    def _hub(self, focus: Collection[int], means: Floats, wide: int, reach: float) -> Hub:
+        """With at most so many wide coordinates."""
+        kinds = [tuple(p for p in kind if p not in focus) for kind in self._kinds]
+        kinds = [] if self._tour else [kind for kind in kinds if len(kind) > 1]
+        parts = [self._parts(kind, round(reach)) for kind in kinds]
+        sums = (*kinds, *(part for each in parts for part in each if len(part) > 1 and each[1:]))
+        if sums not in self._tallies:
+            self._tallies[sums] = Tallies(self._facts, sums)
+        tallies = self._tallies[sums]
+        whole = tallies.everywhere(1)
+        low, high = (end[0] for end in tallies.narrowed(whole, ints([TIMED])))
+        mean = [means[list(members)].sum() for members in tallies.members]
+        # Rows that are multiplied by a tally are the tighter, the nearer it is to 0.
+        totals = sorted(
+            set(tallies.kind[self._facts.regular].tolist()),
+            key=lambda q: (high[q] - low[q], mean[q]),
+        )
+        span, coordinates = _Span(tallies), []
+        for q in [*self._tour, *focus] if self._tour else totals:
+            is_wide = bool(high[q] - low[q] > _NARROW)
+            if wide >= is_wide and (span.widen(q) or q in self._tour):
+                coordinates.append(_window(q, mean[q], whole.high[0, q], reach))
+                wide -= is_wide
+        followed = [q for q, floor, ceiling in coordinates if floor > low[q] or ceiling < high[q]]
+        number = {tuple(members): q for q, members in enumerate(tallies.members)}
+        groups = {
+            number[kind]: [number[part] for part in each]
+            for kind, each in zip(kinds, parts, strict=True)
+        }
+        for q in totals:
+            if high[q] > low[q] and span.widen(*(own := groups.get(q, [q]))):
+                followed += own
+        return Hub(sums, tuple(coordinates), tuple(followed))
+
+    def _longest_tour(self) -> tuple[int, ...]:
+        """The longest semiflow with one token, unless the token keeps returning to one place."""
+        single = [
+            tuple(each.weights)
+            for each in self._facts.structure.semiflows
+            if each.total == 1 and not self.likeness.shared[list(each.weights)].any()
+        ]
+        tour = max(single, key=len, default=())
+        visited = set(self.likeness.components(tour).tolist()) - {-1}
+        return tour if len(tour) >= _SHORTEST_TOUR and len(visited) >= _FEWEST_ALIKE else ()
+
+    def _parts(self, kind: Sequence[int], count: int) -> list[tuple[int, ...]]:
+        """The places of a kind, cut into groups whose components hold the hub about as long."""
+        paces = [self._pace[self._component[p]] for p in kind]
+        ordered = ints(kind)[np.argsort(paces, kind="stable")]
+        cuts = np.array_split(ordered, min(count, len(set(paces))))
+        return [tuple(sorted(cut.tolist())) for cut in cuts]
+
+    @cached_property
+    def _pace(self) -> dict[int, float]:
+        """For each component, the total rate of its timed transitions that add to a hub place."""
+        pace = defaultdict[int, float](float)
+        for t in np.flatnonzero(self._facts.timed).tolist():
+            transition = self._facts.net.transitions[t]
+            if any(transition.mean_change.get(p, 0) > 0 for p in self._hub_places):
+                for p in transition.inputs:
+                    pace[self._component[p]] += self._facts.rate_low[t]
+        return pace
+
+
+def _window(tally: int, mean: float, top: float, reach: float) -> Coordinate:
+    top = min(top, MOST_COUNT)
+    width = max(_NARROW, round(reach * (1 + math.sqrt(max(0, min(mean, top - mean))))))
+    floor = int(max(0, min(mean - _PART_BELOW * width, top - width)))
+    return Coordinate(tally, floor, int(min(floor + width, top)))
+
+
+class _Span:
+    """The tallies that are fixed once those chosen so far are."""
+
+    def __init__(self, tallies: Tallies) -> None:
+        self._changes = tallies.changes(np.arange(tallies.unit)).T
+        self._basis: Floats = self._changes[:0]
+
+    def widen(self, *chosen: int) -> bool:
+        """Choose these too, and say whether they add anything."""
+        before = len(self._basis)
+        for change in self._changes[list(chosen)]:
+            rest = change - (self._basis @ change) @ self._basis
+            if (size := np.linalg.norm(rest)) > 1e-7 * np.linalg.norm(change):
+                self._basis = np.vstack([self._basis, rest / size])
+        return len(self._basis) > before

@@ -1,0 +1,124 @@
+"""The families of method `sums` hold at the exact solution, whatever the hub."""
+
+from collections import Counter
+from functools import cache
+
+import numpy as np
+import pytest
+
+import lpbounds
+from lpbounds.bounds.request import Request
+from lpbounds.constraints.families import own_families
+from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
+from lpbounds.net.evaluation import evaluate
+from lpbounds.regions.sums.firings import FiringRates
+from lpbounds.regions.sums.tallies import Boxes, Tallies
+from lpbounds.solvers.exact import solve_chain
+from tests.judging import (
+    broken_rows,
+    exact_or_none,
+    program_and_point,
+    program_and_point_of_random_hub,
+)
+from tests.random_nets import random_measures, random_net, random_open_net, with_ranges
+from tests.sharing_nets import random_sharing_net, with_unknown_laws
+
+# The last part of a row's name, where one family has several kinds of row.
+KINDS_OF_ROW = {
+    "slice_population": {"least", "most"},
+    "slice_rate": {"plane", "fewest", "most", "tokens", "short", "crowded"},
+    "product_link": {"flow", "least", "most", "cells", "min", "max", "apart"},
+    "cell_moment": {"slowest", "fastest", "inputs", "gain", "loss", "least", "most"},
+}
+
+
+@cache
+def solvable(seed):
+    net = (random_sharing_net if seed % 3 else random_net)(seed)
+    return net if exact_or_none(net) else None
+
+
+def nets(seeds):
+    return ((seed, solvable(seed)) for seed in seeds if solvable(seed))
+
+
+def test_every_kind_of_row_holds_for_random_hubs():
+    checked = Counter()
+    for seed, net in nets(range(60)):
+        program, point = program_and_point_of_random_hub(net, seed, random_measures(net, seed))
+        assert broken_rows(program, point) == [], f"seed {seed}"
+        checked.update({(family, index[-1]) for family, index in program.row_keys})
+    assert {family for family, _ in checked} == set(own_families("sums"))
+    wanted = {(family, kind) for family, kinds in KINDS_OF_ROW.items() for kind in kinds}
+    assert wanted - set(checked) == set()
+
+
+def test_rows_hold_for_the_chosen_hubs_after_a_round_trip_through_pyomo():
+    for seed, net in nets(range(10)):
+        program, point = program_and_point(net, method="sums")
+        again, _ = from_pyomo(to_pyomo(program, "net"), program)
+        # Pyomo drops a row whose terms all cancel.
+        assert again.height >= len(set(program.row[abs(program.value) > 1e-12]))
+        assert broken_rows(again, point) == [], f"seed {seed}"
+
+
+@pytest.mark.parametrize("blurred", [with_ranges, with_unknown_laws])
+def test_rows_hold_when_less_is_known_of_the_times(blurred):
+    for seed, net in nets(range(15)):
+        judged = program_and_point_of_random_hub(blurred(net, seed), seed, truth=net)
+        assert broken_rows(*judged) == [], f"seed {seed}"
+
+
+@pytest.mark.parametrize("assume", [(), ("stable",)])
+def test_rows_hold_for_unbounded_places(assume):
+    """Only queues that next to never come near 30 can be judged with room for 30."""
+    near_full, judged = "probability(#q0 >= 28)", 0
+    for seed in range(8):
+        net, truth = random_open_net(seed), random_open_net(seed, 30)
+        if lpbounds.exact(truth, near_full)[near_full].value < 1e-18:
+            program = program_and_point_of_random_hub(net, seed, truth=truth, assume=assume)
+            assert broken_rows(*program) == [], f"seed {seed}"
+            judged += 1
+    assert judged >= 4
+
+
+def test_each_marking_of_a_box_fires_within_its_planes():
+    """A mean could hide a plane that is wrong in a few markings."""
+    rng, checked = np.random.default_rng(0), Counter()
+    for _, net in nets(range(45)):
+        facts = Request().session(net).facts
+        tallies, markings = Tallies(facts), np.array(solve_chain(facts.net).markings[:60], float)
+        points = np.column_stack([markings, np.ones(len(markings))])
+        whole, (below, above) = (
+            tallies.everywhere(len(points)),
+            rng.integers(0, 3, (2, *points.shape)),
+        )
+        boxes = Boxes(np.maximum(points - below, whole.low), np.minimum(points + above, whole.high))
+        f = FiringRates(tallies, boxes, rng.choice(tallies.level, len(points)))
+        true = np.zeros(f.size)
+        for t, transition in enumerate(facts.net.transitions):
+            marking = markings[f.box[f.transition == t]].T.__getitem__
+            busy = evaluate(transition.busy_servers(), marking)
+            true[f.transition == t] = busy * evaluate(transition.rate, marking)
+        row, q, slope = f.floor
+        floor = np.bincount(row, slope * points[f.box[row], q], f.size)
+        assert (true >= f.rate_low * np.maximum(f.fewest, floor * f.floored) * (1 - 1e-12)).all()
+        assert (true <= f.rate_high * np.where(f.linear, floor, f.most) * (1 + 1e-12)).all()
+        checked.update(linear=f.linear.sum(), curved=(f.floored & ~f.linear).sum())
+    assert min(checked["linear"], checked["curved"]) > 100
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "measure", "widest"),
+    [
+        ("shared-lock", 7, "tokens(wait0)", 0.03),
+        ("polling", 5, "tokens(queue0)", 0.2),
+        ("multiprocessor", 14, "throughput(request)", 0.12),
+        ("database-locks", 5, "tokens(idle)", 0.15),
+    ],
+)
+def test_shared_resources_get_narrow_bounds(name, size, measure, widest):
+    net = lpbounds.example(name, size=size)
+    interval = lpbounds.formulate(net, measure, method="sums").solve()[measure]
+    assert interval.lower <= lpbounds.exact(net, measure)[measure].value <= interval.upper
+    assert interval.upper - interval.lower <= widest * interval.upper
