@@ -16,6 +16,7 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -24,7 +25,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 import lpbounds
-from tests import hearings
+from tests import forcing, hearings
 from tests import random_nets as nets
 from tests.delays.nets import as_gamma, random_erlang_net
 from tests.delays.residual_point import program_and_residual_point
@@ -63,9 +64,10 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "auto": {"time": 0.3},
     "refinement": {"without": _NO_SHORT_CUTS, "region_size": 30, "time": 0.15},
     "hurried": {"without": _NO_SHORT_CUTS, "time": 0.02},
+    "large chain": forcing.only("chain") | {"time": 20},
     "rows": {},
 }
-_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 4)
+_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 4)
 
 
 def attack(seed: int) -> tuple[int, str, str, str] | None:
@@ -75,8 +77,10 @@ def attack(seed: int) -> tuple[int, str, str, str] | None:
     (name,) = rng.choices(list(ATTACKS), _ATTACK_WEIGHTS)
     if (kind == "open" or kind in HEARINGS) and name == "rows":
         name = "regions"
+    solver = list(forcing.SOLVERS)[seed % len(forcing.SOLVERS)]
+    forced = forcing.large_chains(solver) if name == "large chain" else nullcontext()
     try:
-        with warnings.catch_warnings(action="error"):
+        with warnings.catch_warnings(action="error"), forced:
             fault = _fault(rng, seed, kind, name)
     except (Exception, pytest.fail.Exception):
         fault = traceback.format_exc()

@@ -2,6 +2,7 @@
 
 import copy
 import random
+from dataclasses import replace
 from decimal import Decimal, localcontext
 from fractions import Fraction
 
@@ -10,6 +11,7 @@ import pytest
 
 import lpbounds
 from lpbounds import rounding
+from lpbounds.bounds.techniques.chain.large_proof import LargeChain
 from lpbounds.bounds.techniques.growth.linked_group import linked_groups
 from lpbounds.bounds.techniques.growth.plain import growth_bound
 from lpbounds.bounds.techniques.growth.plain_proof import GrowthVector, Inequalities
@@ -26,6 +28,7 @@ from lpbounds.net.indexing import index_net
 from lpbounds.net.measures import Linear, Throughput
 from lpbounds.regions.atlas import chains_of
 from lpbounds.regions.selection import Selector
+from lpbounds.solvers.exact import solve_chain
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
 from tests.random_nets import random_marked_graph
@@ -93,6 +96,15 @@ def whole_chains():
         yield from [(low, throughput), (-high, -throughput)]
 
 
+def large_chains():
+    for chain, throughput, _ in rings():
+        solution = solve_chain(chain.local.facts.net)
+        # The solver's own allowance for rounding would hide a missing margin.
+        bare = solution.within._replace(error=0 * solution.within.error)
+        low, high = LargeChain(replace(solution, within=bare)).interval(Throughput(0))
+        yield from [(low, throughput), (-high, -throughput)]
+
+
 def growth_vectors():
     for seed in range(40):
         for group in linked_groups(facts_of(random_marked_graph(seed, weighted=seed % 2))):
@@ -151,6 +163,7 @@ PROOFS = [
     limits,
     potentials,
     whole_chains,
+    large_chains,
     growth_vectors,
     steep_growth_vectors,
     tilted_duals,

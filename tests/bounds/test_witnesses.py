@@ -43,6 +43,7 @@ def retries():
     ("kind", "net", "measure", "options"),
     [
         ("StationaryTimes", LINE, T1, {}),
+        ("StationaryTimes", lpbounds.example("kanban", size=2), None, only("chain")),
         ("ProductForm", lpbounds.example("mm1_queue"), "response_time", {}),
         ("RowWeights", LINE, "tokens(full1) - throughput(t2)", {"method": "liu"}),
         ("RowWeights", lpbounds.example("mm1_queue"), "tokens(queue)", {"method": "liu"}),

@@ -160,7 +160,9 @@ def _intersected(result: Bounds, other: Bounds) -> Bounds:
         low = max(own, other[text], key=lambda interval: interval.lower)
         high = min(own, other[text], key=lambda interval: interval.upper)
         measures[text] = Interval(low.lower, high.upper, low.lower_method, high.upper_method)
-    assumptions = tuple(dict.fromkeys((*result.assumptions, *other.assumptions)))
+    # Time passes in the net if it does with the phases expanded, so that result alone decides.
+    more = (each for each in other.assumptions if each != "time-passes")
+    assumptions = tuple(dict.fromkeys((*result.assumptions, *more)))
     return uncrossed(replace(result, measures=measures, assumptions=assumptions))
 
 

@@ -4,6 +4,7 @@ One state of each closed class is its anchor. The time spent in the other states
 visits to an anchor solves Poisson's equation transposed, and serves every measure at once.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -12,12 +13,12 @@ from scipy.sparse.csgraph import connected_components
 from lpbounds.arrays import Floats, Ints, sums
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, NotApplicableError, listing
+from lpbounds.markov.averages import Averages
 from lpbounds.markov.linear_systems import generator
 from lpbounds.markov.local_chain import LocalChain
 from lpbounds.markov.sojourn_search import times_per_cycle, transient_times
 from lpbounds.markov.sojourns import Enclosure
 from lpbounds.net.measures import Atom, Throughput, reward_of
-from lpbounds.rounding import lowered, raised
 
 
 def is_determined(chain: LocalChain) -> bool:
@@ -44,14 +45,18 @@ class WholeChain:
         self._class: Ints = np.where(closed[component], (np.cumsum(closed) - 1)[component], -1)
         self._refuse_timeless_classes()
         at, roundings = self._recurrent, 64 + 2 * len(chain.local.probability)
-        self._times = times_per_cycle(matrix[at][:, at], self._class[at], roundings, deadline)
-        self._chances = self._class_chances(matrix, roundings, deadline)
-        # A final sum has at most one term for each state, and four of them meet in an average.
-        self._roundings = 4 * (size + roundings)
+        self._averages = None
+        if times := times_per_cycle(matrix[at][:, at], self._class[at], roundings, deadline):
+            low, high = np.zeros((2, size))
+            low[at], high[at] = times
+            chances = self._class_chances(matrix, roundings, deadline)
+            self._averages = Averages(
+                self._class, graph.tangible, Enclosure(low, high), chances, roundings
+            )
 
-    def interval(self, atom: Atom) -> tuple[float, float] | None:
-        if self._times is None:
-            return None
+    def interval(self, atom: Atom) -> tuple[float, float]:
+        if self._averages is None:
+            return -math.inf, math.inf
         chain, graph = self._chain, self._chain.graph
         if isinstance(atom, Throughput):
             own = chain.transition == atom.transition
@@ -59,21 +64,7 @@ class WholeChain:
         else:
             low, high = chain.local.enclose(reward_of(atom, chain.local.facts.net), graph.states)
             reward = np.where(graph.tangible, np.where(low == high, low, np.nan), 0)
-        if not np.isfinite(reward[self._recurrent]).all():
-            return None
-        gains, losses = (self._average(np.maximum(side, 0)) for side in (reward, -reward))
-        return gains[0] - losses[1], gains[1] - losses[0]
-
-    def _average(self, reward: Floats) -> tuple[float, float]:
-        assert self._times is not None
-        at, tangible = self._recurrent, self._chain.graph.tangible
-        earned = [sums(self._class[at], side * reward[at], self._count) for side in self._times]
-        spent = [sums(self._class[at], side * tangible[at], self._count) for side in self._times]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            low, high = earned[0] / spent[1], np.where(earned[1] > 0, earned[1] / spent[0], 0)
-        least = max(float(low.min()), float(low @ self._chances[0]))
-        most = min(float(high.max()), float(np.nan_to_num(high, posinf=1e300) @ self._chances[1]))
-        return lowered(least, self._roundings), raised(most, self._roundings)
+        return self._averages.of(reward)
 
     def _class_chances(self, matrix: Any, roundings: int, deadline: Deadline) -> Enclosure:
         """Limits of the chance of ending in each class."""

@@ -54,10 +54,13 @@ def build_chain(
                 "phase type, so the net has no Markov chain. Use `lpbounds simulate` or "
                 "`lpbounds bound`."
             )
-    return _Search(net, budget).run()
+    search = ChainSearch(net, budget)
+    while not search.is_complete:
+        search.advance()
+    return search.chain()
 
 
-class _Search:
+class ChainSearch:
     """Runs the kernel in slices, so that limits, progress and Ctrl-C all get their turn."""
 
     def __init__(self, net: IndexedNet, budget: ChainLimits) -> None:
@@ -76,14 +79,40 @@ class _Search:
         self.cursors["found"] = 1
         self.next_check = _FIRST_CHECK
 
-    def run(self) -> Chain:
-        while self._count("explored") < self._count("found"):
-            self._make_room()
-            status = self._explore_slice()
-            if status != exploration.FINE:
-                self._handle(status)
-            self._check_limits()
-            self.budget.report(f"exploring: {self._count('found'):,} states")
+    @property
+    def found(self) -> int:
+        return self._count("found")
+
+    @property
+    def front(self) -> int:
+        """The states that are found and not yet explored."""
+        return self.found - self._count("explored")
+
+    @property
+    def is_complete(self) -> bool:
+        return not self.front
+
+    @property
+    def tangible_share(self) -> float:
+        explored = self._count("explored")
+        return np.count_nonzero(self.states.tangible[:explored]) / max(1, explored)
+
+    @property
+    def bytes_needed(self) -> int:
+        """To solve a chain of the size found so far."""
+        per_state = _BYTES_PER_STATE + _BYTES_PER_WORD * self.layout.words
+        return self.found * per_state + self._count("edges") * _BYTES_PER_EDGE
+
+    def advance(self) -> None:
+        self._make_room()
+        status = self._explore_slice()
+        if status != exploration.FINE:
+            self._handle(status)
+        self._check_limits()
+        self.budget.report(f"exploring: {self.found:,} states")
+
+    def chain(self) -> Chain:
+        assert self.is_complete
         return Chain(self.net, self.layout, *self._graph(), self.budget)
 
     def _count(self, name: str) -> int:
@@ -151,9 +180,8 @@ class _Search:
 
     def _check_limits(self) -> None:
         found, edges = self._count("found"), self._count("edges")
-        per_state = _BYTES_PER_STATE + _BYTES_PER_WORD * self.layout.words
         too_many = found > self.budget.max_states
-        too_large = not self.budget.affords(found * per_state + edges * _BYTES_PER_EDGE)
+        too_large = not self.budget.affords(self.bytes_needed)
         if too_many or too_large or found >= self.next_check:
             self.next_check = 4 * found
             self._refuse_unbounded()

@@ -3,9 +3,15 @@
 Removing state k from a chain adds p[i, k] * p[k, j] / leaving[k] to p[i, j], where leaving[k] is
 the sum of k's row. The others keep their shares of the visits, and k's follow from theirs. As
 nothing is subtracted, every component comes out with a small relative error, however stiff the
-chain is. Only underflow can spoil that, so a bound on its effect goes along with the values.
+chain is. Two facts make that a proof, which docs/exact.md spells out.
+
+- A stationary vector is a sum of products with one entry from each row but one (the Markov chain
+  tree theorem). So r roundings in the entries of one row move its ratios by at most 2r roundings.
+- Underflow misplaces less flow than `UNDERFLOW`, where all states together have one visit. That
+  much is granted to each state that is put back, and handed on like the visits themselves.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
@@ -18,18 +24,24 @@ from lpbounds.solvers.exact.limits import ChainLimits
 
 Sparse: TypeAlias = Any  # A scipy csc_array without a diagonal: column j holds the ways into j.
 
+UNDERFLOW = 1e-280
 _LEAST_LEAVING = 1e-300
-_LOST_TO_UNDERFLOW = 1e-280
 _PANEL = 64
 _UPDATE_ROWS = 1024
 _SELECTION_PASSES = 3
 
 
 class Visits(NamedTuple):
-    """Some multiple of the stationary vector lies within `error` of `value`, state by state."""
+    """For some c, the stationary vector lies within c * `error` + `lost` of c * `value`.
+
+    That is so state by state, but for a factor that so many `roundings` can make. The vector
+    is that of the chain before any removal, and sums to 1 there.
+    """
 
     value: Values
     error: Values
+    lost: Values
+    roundings: float
 
 
 @dataclass(frozen=True)
@@ -39,13 +51,15 @@ class Removal:
     removed: Mask
     entering: Sparse
     leaving: Values
+    roundings: float
 
     def restore(self, kept: Visits) -> Visits:
-        both = np.empty((2, len(self.removed)))
-        both[:, ~self.removed] = kept
-        both[0, self.removed] = kept.value @ self.entering / self.leaving
-        both[1, self.removed] = (kept.error @ self.entering + _LOST_TO_UNDERFLOW) / self.leaving
-        return Visits(*(both / both.max()))
+        value, error, lost = every = np.empty((3, len(self.removed)))
+        for whole, part, inflow in zip(every, kept[:3], (0, 0, UNDERFLOW), strict=True):
+            whole[~self.removed] = part
+            whole[self.removed] = (part @ self.entering + inflow) / self.leaving
+        every[:2] /= max(1, value.max())
+        return Visits(value, error, lost, kept.roundings + self.roundings)
 
 
 def leaving_sums(moves: Sparse) -> Values:
@@ -96,31 +110,38 @@ def remove(moves: Sparse, removed: Mask) -> tuple[Sparse, Removal]:
     into_kept = moves[:, kept]
     entering, onward = moves[:, removed][kept], into_kept[removed]
     onward.data /= leaving[onward.indices]
-    return without_loops(into_kept[kept] + entering @ onward), Removal(removed, entering, leaving)
+    # A new entry sums at most its row's entries, each times a quotient by a removed row's sum.
+    longest = np.bincount(onward.indices).max(initial=0)
+    roundings = 3.0 * (moves.nnz + len(removed) * (longest + 4.0))
+    removal = Removal(removed, entering, leaving, roundings)
+    return without_loops(into_kept[kept] + entering @ onward), removal
 
 
-def eliminate_dense(moves: Sparse, budget: ChainLimits) -> Visits:
-    """Remove all states but the last, a panel at a time so that matrix products do the work."""
-    p = moves.toarray(order="C")
-    last = len(p) - 1
+def eliminate_dense(moves: Sparse, anchor: int, budget: ChainLimits) -> Visits:
+    """Remove all states but the anchor, a panel at a time so that matrix products do the work."""
+    last = moves.shape[0] - 1
+    order = np.arange(last + 1)
+    order[[anchor, last]] = last, anchor
+    p = moves[:, order][order].toarray(order="C")
     leaving = np.empty(last)
     for start in range(0, last, _PANEL):
-        budget.report(f"eliminating: {last - start:,} states left")
         stop = min(start + _PANEL, last)
         for k in range(start, stop):
             p[k, k + 1 :] += p[k, start:k] @ p[start:k, k + 1 :]
             p[k + 1 :, k] += p[k + 1 :, start:k] @ p[start:k, k]
-            leaving[k] = max(p[k, k + 1 :].sum(), _LEAST_LEAVING)
+            pieces = np.add.reduceat(p[k], np.arange(k + 1, len(p), _PANEL))
+            leaving[k] = max(math.fsum(pieces), _LEAST_LEAVING)
             p[k, k + 1 :] /= leaving[k]
-        for top in range(stop, len(p), _UPDATE_ROWS):
+        for top in range(stop, len(p) + 1, _UPDATE_ROWS):
+            budget.report(f"eliminating: {last - start:,} states left")
             rows = p[top : top + _UPDATE_ROWS]
             rows[:, stop:] += rows[:, start:stop] @ p[start:stop, stop:]
-    both = np.zeros((2, len(p)))
-    both[0, last] = 1
+    value, lost = both = np.zeros((2, len(p)))
+    both[:, last] = 1, UNDERFLOW
     for k in reversed(range(last)):
-        entering = both[:, k + 1 :] @ p[k + 1 :, k]
-        entering[1] += _LOST_TO_UNDERFLOW
-        both[:, k] = entering / leaving[k]
-        if (largest := both[:, k].max()) > 1:
-            both /= largest
-    return Visits(*both)
+        both[:, k] = (both[:, k + 1 :] @ p[k + 1 :, k] + (0, UNDERFLOW)) / leaving[k]
+        if value[k] > 1:
+            value /= value[k]
+    # Each step rounds each row that is left in two sums of a panel's length, and a few more times.
+    roundings = (len(p) + 1.0) ** 2 * (2 * _PANEL + 12)
+    return Visits(value[order], np.zeros(len(p)), lost[order], roundings)

@@ -1,10 +1,11 @@
 """The limits on one solution, and where its progress goes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from numbers import Integral, Real
 from typing import TypeAlias
 
+from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, LimitError
 
 Progress: TypeAlias = Callable[[str], None] | None
@@ -25,6 +26,7 @@ class ChainLimits:
     max_memory: float
     progress: Progress
     extra_rounds: int = 0
+    deadline: Deadline = field(default_factory=Deadline)
 
     def __post_init__(self) -> None:
         states: object = self.max_states
@@ -34,7 +36,11 @@ class ChainLimits:
         if not (isinstance(memory, Real) and self.max_memory > 0):
             raise InputError(f"the limit on memory must be above 0 GB, not {memory!r}.")
 
+    def poll(self) -> None:
+        self.deadline.check()
+
     def report(self, message: str) -> None:
+        self.poll()
         if self.progress:
             self.progress(message)
 

@@ -23,7 +23,6 @@ from lpbounds.rounding import EPSILON
 from lpbounds.solvers.exact.chain import Chain, build_chain
 from lpbounds.solvers.exact.elimination import (
     Sparse,
-    Visits,
     column_of_entries,
     leaving_sums,
     without_loops,
@@ -31,9 +30,9 @@ from lpbounds.solvers.exact.elimination import (
 from lpbounds.solvers.exact.exploration import Indices
 from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, ChainLimits, Progress
 from lpbounds.solvers.exact.packing import Integers
-from lpbounds.solvers.exact.stationary import stationary
+from lpbounds.solvers.exact.stationary import Shares, stationary
 
-_TRANSIENT = -1
+TRANSIENT = -1
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +40,28 @@ class ChainSolution:
     """Arrays have one entry for each marking, tangible or vanishing.
 
     An edge fires `occupancy` of its source times its rate per unit of time; in a tangible
-    marking, the occupancy is the probability. `uncertainty` bounds its error.
+    marking, the occupancy is the probability. `uncertainty` bounds its error. They come from the
+    occupancy `within` each marking's `home`, which is its class, and the `chances` of the classes.
     """
 
     chain: Chain
     rates: Values
-    occupancy: Values
-    uncertainty: Values
-    recurrent_classes: int
+    home: Indices
+    within: Shares
+    chances: Shares
+
+    @property
+    def recurrent_classes(self) -> int:
+        return len(self.chances.value)
+
+    @cached_property
+    def occupancy(self) -> Values:
+        return self.within.value * self.chances.value[self.home]
+
+    @cached_property
+    def uncertainty(self) -> Values:
+        chance, doubt = self.chances.value[self.home], self.chances.error[self.home]
+        return self.within.error * (chance + doubt) + self.within.value * doubt
 
     @cached_property
     def markings(self) -> Integers:
@@ -77,7 +90,7 @@ class ChainSolution:
     def flux(self, t: int) -> Values:
         """The firings of transition t per unit of time, out of each marking."""
         only_t = np.arange(len(self.chain.net.transitions)) == t
-        flux: Values = self.occupancy * (self._by_transition @ only_t)
+        flux: Values = self.occupancy * (self.by_transition @ only_t)
         return flux
 
     def value(self, atom: Atom) -> float:
@@ -95,13 +108,14 @@ class ChainSolution:
             return float((probability * reward).sum()), float((uncertainty * abs(reward)).sum())
 
     @cached_property
-    def _by_transition(self) -> Sparse:
+    def by_transition(self) -> Sparse:
+        """The rates, a row for each marking and a column for each transition."""
         arrays = self.rates, self.chain.edges.transition, self.chain.states.first_edge
         return csr_array(arrays, shape=(len(self.chain), len(self.chain.net.transitions)))
 
     @cached_property
     def _throughputs(self) -> tuple[Values, Values]:
-        return self.occupancy @ self._by_transition, self.uncertainty @ self._by_transition
+        return self.occupancy @ self.by_transition, self.uncertainty @ self.by_transition
 
     @cached_property
     def _lasting(self) -> tuple[Integers, Values, Values]:
@@ -125,20 +139,22 @@ def solve(chain: Chain, rates: Mapping[int, float] | None = None) -> ChainSoluti
     chain.budget.report(f"finding the recurrent classes of {len(chain):,} states")
     edge_rates = _edge_rates(chain, rates) if rates else chain.edges.rate
     jumps = without_loops(_by_target(chain, edge_rates))
+    chain.budget.poll()
     leaving = leaving_sums(jumps)
     jumps.data /= leaving[jumps.indices]
     home, classes = _recurrent_classes(jumps)
     _refuse_timeless_trap(chain, home, classes)
+    chain.budget.poll()
 
-    recurrent = home != _TRANSIENT
-    within = Visits(recurrent.astype(float), recurrent * EPSILON)
+    recurrent = home != TRANSIENT
+    value, error, roundings = recurrent.astype(float), recurrent * EPSILON, 0.0
     for members, block in _blocks(jumps, home):
         holding_times = chain.states.tangible[members] / leaving[members]
         visits = stationary(block, holding_times, chain.budget)
-        within.value[members], within.error[members] = visits / leaving[members]
-    chance, doubt = (each[home] for each in _absorption(jumps, home, classes, chain.budget))
-    uncertainty = within.error * (chance + doubt) + within.value * doubt
-    return ChainSolution(chain, edge_rates, within.value * chance, uncertainty, classes)
+        value[members], error[members] = (each / leaving[members] for each in visits[:2])
+        roundings = max(roundings, visits.roundings + 1)
+    chances = _absorption(jumps, home, classes, chain.budget)
+    return ChainSolution(chain, edge_rates, home, Shares(value, error, roundings), chances)
 
 
 def _edge_rates(chain: Chain, rates: Mapping[int, float]) -> Values:
@@ -165,13 +181,13 @@ def _recurrent_classes(jumps: Sparse) -> tuple[Indices, int]:
     closed = np.ones(count, bool)
     sources = component[jumps.indices]
     closed[sources[sources != component[column_of_entries(jumps)]]] = False
-    number = np.where(closed, np.cumsum(closed) - 1, _TRANSIENT).astype(np.int32)
+    number = np.where(closed, np.cumsum(closed) - 1, TRANSIENT).astype(np.int32)
     return number[component], int(closed.sum())
 
 
 def _refuse_timeless_trap(chain: Chain, home: Indices, classes: int) -> None:
     timeless = np.ones(classes, bool)
-    timeless[home[chain.states.tangible & (home != _TRANSIENT)]] = False
+    timeless[home[chain.states.tangible & (home != TRANSIENT)]] = False
     if not timeless.any():
         return
     trapped = home == np.argmax(timeless)
@@ -187,7 +203,7 @@ def _refuse_timeless_trap(chain: Chain, home: Indices, classes: int) -> None:
 
 def _blocks(jumps: Sparse, home: Indices) -> Iterator[tuple[Integers, Sparse]]:
     """The states and the jumps of each class that has more than one state."""
-    order = np.argsort(home, kind="stable")[np.count_nonzero(home == _TRANSIENT) :]
+    order = np.argsort(home, kind="stable")[np.count_nonzero(home == TRANSIENT) :]
     sizes = np.bincount(home[order])
     if sizes[0] < len(home):
         jumps = jumps[:, order][order]
@@ -196,15 +212,15 @@ def _blocks(jumps: Sparse, home: Indices) -> Iterator[tuple[Integers, Sparse]]:
         yield order[own], jumps if len(sizes) == 1 else jumps[own, own]
 
 
-def _absorption(jumps: Sparse, home: Indices, classes: int, budget: ChainLimits) -> Visits:
+def _absorption(jumps: Sparse, home: Indices, classes: int, budget: ChainLimits) -> Shares:
     """The chance of ending in each class.
 
     Let each class be one state that leads back to the initial marking. That chain is irreducible,
     and visits the classes in proportion to these chances.
     """
     if classes == 1:
-        return Visits(np.ones(1), np.zeros(1))
-    transient = home == _TRANSIENT
+        return Shares(np.ones(1), np.zeros(1), 0)
+    transient = home == TRANSIENT
     count, recurrent = int(transient.sum()), np.flatnonzero(~transient)
     membership = _ones_at(recurrent, home[recurrent], (len(home), classes))
     restart = _ones_at(np.arange(classes), np.zeros(classes), (classes, count))
@@ -213,8 +229,8 @@ def _absorption(jumps: Sparse, home: Indices, classes: int, budget: ChainLimits)
         [[onward[:, transient], onward @ membership], [restart, None]], format="csc"
     )
     is_class = np.arange(count + classes) >= count
-    value, error = stationary(moves, is_class.astype(float), budget)
-    return Visits(value[count:], error[count:])
+    value, error, roundings = stationary(moves, is_class.astype(float), budget)
+    return Shares(value[count:], error[count:], roundings)
 
 
 def _ones_at(rows: Integers, columns: Indices | Values, shape: tuple[int, int]) -> Sparse:

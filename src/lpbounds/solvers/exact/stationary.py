@@ -1,6 +1,7 @@
 """The stationary vector of one irreducible chain: which method, and when to try another."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from lpbounds.solvers.exact.elimination import (
     degrees,
     eliminate_dense,
     independent_states,
+    leaving_sums,
     remove,
 )
 from lpbounds.solvers.exact.limits import USE_BOUND, ChainLimits
@@ -26,21 +28,37 @@ _NARROW = 32
 _WORTHWHILE_SHARE = 0.05
 _DENSE_SHARE = 0.03
 _SPARSE_BYTES_PER_ENTRY = 60
+# A state that is this hard to leave may hold nearly all visits, so it is removed late.
+_STICKY = 1e-30
 
 
-def stationary(moves: Sparse, weights: Values, budget: ChainLimits) -> Visits:
+class Shares(NamedTuple):
+    """A multiple of the stationary vector lies within `error` of `value`, state by state.
+
+    That allows for rounding to first order. It is proved with three times the error, but for a
+    factor that so many `roundings` can make.
+    """
+
+    value: Values
+    error: Values
+    roundings: float
+
+
+def stationary(moves: Sparse, weights: Values, budget: ChainLimits) -> Shares:
     """Visits to each state of a jump chain, scaled so that their weighted sum is 1.
 
     The error includes that of the scaling, and its weighted sum is within the tolerance.
     """
     with np.errstate(all="ignore"):  # A failed attempt shows as an error that is not small.
-        for value, error in _attempts(moves, budget):
+        for value, own_error, lost, roundings in _attempts(moves, budget):
+            error = own_error + 2 * value.sum() * lost
             total = value @ weights
             doubt = error @ weights / total
             if doubt <= TOLERANCE and error.sum() <= TOLERANCE * value.sum():
                 # Changing each rate in its last digit may move a probability this much.
                 doubt += 2 * (len(value) + 8) * EPSILON
-                return Visits(value / total, (error + doubt * value) / (total * (1 - doubt)))
+                error = (error + doubt * value) / (total * (1 - doubt))
+                return Shares(value / total, error, roundings + 4)
     raise LimitError(
         "parts of the chain reach each other so rarely that their shares of time are beyond "
         f"double precision. {USE_BOUND}."
@@ -55,7 +73,11 @@ def _attempts(moves: Sparse, budget: ChainLimits) -> Iterator[Visits]:
 
         yield from map(reduction.restore, approximations(reduction.moves, budget))
     reduction.remove_until_dense()
-    yield reduction.restore(eliminate_dense(reduction.moves, budget))
+    anchor = int(np.argmin(leaving_sums(reduction.moves)))
+    for _ in range(2):  # Underflow does least harm if the anchor is the state most visited.
+        visits = eliminate_dense(reduction.moves, anchor, budget)
+        yield reduction.restore(visits)
+        anchor = int(np.argmax(visits.value))
 
 
 def _is_narrow(moves: Sparse) -> bool:
@@ -82,8 +104,9 @@ class _Reduction:
     def remove_cheap_states(self) -> None:
         """Remove states that add few entries: most vanishing ones, and all of a long queue."""
         while self.size > _FEW_STATES:
+            self._budget.poll()
             ways_in, ways_out = degrees(self.moves)
-            cost = ways_in * ways_out
+            cost = self._cost(ways_in, ways_out)
             cheap = cost <= 2 * (ways_in + ways_out)
             if cheap.mean() < 2 * _WORTHWHILE_SHARE:
                 return
@@ -95,7 +118,7 @@ class _Reduction:
     def remove_until_dense(self) -> None:
         """Remove the cheapest states, whatever they add, until the rest suits a full matrix."""
         while self.size > DENSE_STATES and self.moves.nnz < _DENSE_SHARE * self.size**2:
-            cost = np.multiply(*degrees(self.moves))
+            cost = self._cost(*degrees(self.moves))
             chosen = independent_states(self.moves, cost <= np.median(cost), cost)
             self._require((self.moves.nnz + cost[chosen].sum()) * _SPARSE_BYTES_PER_ENTRY)
             self._remove(chosen)
@@ -103,8 +126,12 @@ class _Reduction:
 
     def restore(self, visits: Visits) -> Visits:
         for removal in reversed(self._removals):
+            self._budget.poll()
             visits = removal.restore(visits)
         return visits
+
+    def _cost(self, ways_in: Values, ways_out: Values) -> Values:
+        return ways_in * ways_out + self.size * (leaving_sums(self.moves) < _STICKY)
 
     def _remove(self, chosen: Mask) -> None:
         self._budget.report(f"eliminating: {self.size:,} states left")

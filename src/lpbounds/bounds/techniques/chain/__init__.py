@@ -1,0 +1,10 @@
+"""Markov chains, which close the intervals where they fit.
+
+whole        the chain of the whole net
+small        a chain of a few thousand markings, at once and without numba
+large        a larger one, by the exact solver; `large_proof` turns its answer into intervals
+"""
+
+from lpbounds.bounds.techniques.chain.whole import TECHNIQUE
+
+__all__ = ["TECHNIQUE"]

@@ -1,0 +1,102 @@
+"""A large chain, from the exact solver's kernels. It is given up as soon as it looks too large.
+
+A chain that is likely to fit polls the deadline but does not pause, for the step that took over its
+thread might be a long one.
+"""
+
+import time
+from collections.abc import Callable, Generator
+from dataclasses import replace
+
+import numpy as np
+
+from lpbounds.bounds.scheduler import Pause, Steps
+from lpbounds.bounds.session import Session
+from lpbounds.bounds.techniques.chain.large_proof import LargeChain, has_moderate_rates
+from lpbounds.bounds.techniques.chain.small import OVERESTIMATE
+from lpbounds.errors import LimitError
+from lpbounds.net.commuting import order_commuting
+from lpbounds.net.indexed import IndexedNet
+from lpbounds.regions.selection import Selector
+from lpbounds.solvers.compiled.jit import compiling
+from lpbounds.solvers.exact.census import guess_states
+from lpbounds.solvers.exact.chain import Chain, ChainSearch
+from lpbounds.solvers.exact.limits import MAX_STATES, ChainLimits
+from lpbounds.solvers.exact.solution import solve
+from lpbounds.structure.facts import Facts
+
+_GIGABYTES = 3.0
+# The walks' guess may be too high by this factor.
+_TOO_HIGH = 1.4
+# A search whose front is still widening will find this many times as much, or more.
+_GROWTH_WHILE_WIDENING = 2
+# If the invariants allow vastly more than fits, the search goes only this far past that guess.
+_BENEFIT_OF_DOUBT, _ALWAYS_TRIED = 3, 50_000
+# Solving takes at least this many times as long as exploring, by kind of marking.
+_SOLVING_VANISHING, _SOLVING_TANGIBLE = 0.5, 3.0
+# With fewer markings than this, the pace of the search says little.
+_PACE_KNOWN = 100_000
+
+
+def solve_large(session: Session, selector: Selector, use: Callable[[LargeChain], bool]) -> Steps:
+    """Hand the chain of the selector's net to `use`, which says whether it was narrow enough."""
+    try:
+        chain = yield from _explore(session, selector)
+        if chain is None or not has_moderate_rates(chain):
+            return
+        # An iteration's error is absolute, so a rare event may need a second, longer one.
+        for extra_rounds in (0, 2):
+            budget = replace(chain.budget, extra_rounds=extra_rounds)
+            with compiling(session.deadline, session.note):
+                solved = LargeChain(solve(replace(chain, budget=budget)))
+            if use(solved):
+                return
+            yield Pause()
+    except LimitError:
+        return
+
+
+def _explore(session: Session, selector: Selector) -> Generator[Pause, None, Chain | None]:
+    net, deadline = order_commuting(_without_dead(selector.facts)), session.deadline
+    most = session.options.region_size or MAX_STATES
+    with compiling(deadline, session.note):
+        guess = guess_states(net, _TOO_HIGH * most, deadline)
+    upper, rough_size = selector.facts.upper, selector.groups.rough_size
+    if is_doubtful := np.isinf(upper).any() or rough_size > OVERESTIMATE * most:
+        if _BENEFIT_OF_DOUBT * guess > max(most, _ALWAYS_TRIED):
+            return None
+        most = min(most, max(int(_BENEFIT_OF_DOUBT * guess), _ALWAYS_TRIED))
+    if guess > _TOO_HIGH * most:
+        return None
+    search, spent = ChainSearch(net, ChainLimits(most, _GIGABYTES, None, deadline=deadline)), 0.0
+    widest = 0
+    while not search.is_complete:
+        if is_doubtful:
+            yield Pause()
+        started = time.thread_time()
+        with compiling(deadline, session.note) as compilation:
+            search.advance()
+        spent += 0 if compilation.happened else time.thread_time() - started
+        least_growth = _GROWTH_WHILE_WIDENING if search.front > widest else 1
+        growth = max(least_growth, guess / _TOO_HIGH / search.found)
+        widest = max(widest, search.front)
+        if search.found > _PACE_KNOWN and not _may_fit(search, growth, spent, deadline.remaining):
+            return None
+    return search.chain()
+
+
+def _may_fit(search: ChainSearch, growth: float, spent: float, remaining: float) -> bool:
+    """Whether time and memory may suffice, if the chain is to grow by this factor."""
+    share = search.tangible_share
+    solving = share * _SOLVING_TANGIBLE + (1 - share) * _SOLVING_VANISHING
+    in_time = spent * growth * (1 + solving) - spent < remaining
+    return in_time and search.budget.affords(growth * search.bytes_needed)
+
+
+def _without_dead(facts: Facts) -> IndexedNet:
+    """A transition that is never enabled may have any delay."""
+    transitions = (
+        t if live else replace(t, guard=0, hazards=None)
+        for t, live in zip(facts.net.transitions, facts.live, strict=True)
+    )
+    return replace(facts.net, transitions=tuple(transitions))

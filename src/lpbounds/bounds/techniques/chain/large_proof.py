@@ -1,0 +1,70 @@
+"""Intervals from the exact solver's answer, with all the rounding that it only allows for.
+
+The solver proves its error for the chain that it holds in floats, but for a factor that it counts
+in roundings. By the tree theorem, r roundings in the rates out of one state add 2r to that count.
+"""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from lpbounds.markov.averages import Averages
+from lpbounds.markov.sojourns import Enclosure
+from lpbounds.net.evaluation import evaluate
+from lpbounds.net.measures import Atom, Throughput, reward_of
+from lpbounds.rounding import error_of
+from lpbounds.solvers.exact import Chain, ChainSolution
+from lpbounds.solvers.exact.stationary import Shares
+
+# Rates between these lose nothing to underflow as they become chances, and times little.
+_LEAST_RATE, _GREATEST_RATE, _LOST_TIME = 1e-100, 1e100, 1e-200
+_ROUNDINGS_OF_A_RATE = 16
+# The solver's proofs take the factor to be near 1.
+_GREATEST_DOUBT = 0.01
+
+
+def has_moderate_rates(chain: Chain) -> bool:
+    rates = chain.edges.rate
+    return bool(rates.min(initial=1) >= _LEAST_RATE and rates.max(initial=1) <= _GREATEST_RATE)
+
+
+class LargeChain:
+    """The chain must have `has_moderate_rates`."""
+
+    def __init__(self, solution: ChainSolution) -> None:
+        self._solution, chain = solution, solution.chain
+        # Edges to one target are added up, and then those into one class.
+        of_rates = 2.0 * (_ROUNDINGS_OF_A_RATE * len(chain) + 2 * len(solution.rates))
+        roundings = of_rates + max(solution.within.roundings, solution.chances.roundings)
+        self._is_proved = has_moderate_rates(chain) and error_of(1.0, roundings) < _GREATEST_DOUBT
+        ends = _limits(solution.chances)
+        with np.errstate(divide="ignore"):
+            chances = Enclosure(ends.low / ends.high.sum(), ends.high / ends.low.sum())
+        self._averages = Averages(
+            solution.home,
+            solution.tangible,
+            _limits(solution.within),
+            chances,
+            roundings + len(chain),
+        )
+
+    def interval(self, atom: Atom) -> tuple[float, float]:
+        if not self._is_proved:
+            return -math.inf, math.inf
+        if isinstance(atom, Throughput):
+            return self._throughputs[atom.transition]
+        chain = self._solution.chain
+        reward = evaluate(
+            reward_of(atom, chain.net), lambda p: chain.layout.tokens(chain.states.keys, p)
+        )
+        return self._averages.of(np.where(chain.states.tangible, reward, 0))
+
+    @cached_property
+    def _throughputs(self) -> list[tuple[float, float]]:
+        return self._averages.of_columns(self._solution.by_transition)
+
+
+def _limits(shares: Shares) -> Enclosure:
+    error = 3 * shares.error + _LOST_TIME
+    return Enclosure(np.maximum(shares.value - error, 0), shares.value + error)

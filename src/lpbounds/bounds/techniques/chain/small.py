@@ -1,0 +1,37 @@
+"""A small chain, from the search that regions use. It is slow, but needs no compiler."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lpbounds.deadline import Deadline, OutOfTime
+from lpbounds.markov.local_net import Region
+from lpbounds.regions.selection import Selector
+
+if TYPE_CHECKING:
+    from lpbounds.markov.whole_chain import WholeChain
+
+TINY = 3000
+# The invariants' guess at the number of markings may be too high by this factor.
+OVERESTIMATE = 1e3
+# The bound of a place is seldom too high by this factor.
+_DEEP = 30
+
+
+def small_chain(
+    selector: Selector, most_states: int, searching: Deadline, solving: Deadline
+) -> "WholeChain | None":
+    """None if there are more markings, or the time does not suffice."""
+    upper = selector.facts.upper
+    is_deep = upper[np.isfinite(upper)].max(initial=0) > _DEEP * most_states
+    if is_deep or selector.groups.rough_size > OVERESTIMATE * most_states:
+        return None
+    try:
+        chain = selector.explorer.chain(Region.exact(range(len(upper))), most_states, searching)
+        if chain is None:
+            return None
+        from lpbounds.markov.whole_chain import WholeChain, is_determined
+
+        return WholeChain(chain, solving) if is_determined(chain) else None
+    except OutOfTime:
+        return None

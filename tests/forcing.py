@@ -1,0 +1,29 @@
+"""Sends small nets down the paths that only large chains take. For tests and the stress script."""
+
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+from lpbounds.bounds.techniques import TECHNIQUES
+from lpbounds.bounds.techniques.chain import whole
+from lpbounds.solvers.exact import census, stationary
+
+SOLVERS = {
+    "dense": {},
+    "sparse": {"_FEW_STATES": 1},
+    "iteration": {"_FEW_STATES": 8, "DENSE_STATES": 2, "_NARROW": -1},
+}
+
+
+def only(*names):
+    """The options of `bound` that switch all other techniques off."""
+    return {"without": [each.name for each in TECHNIQUES if each.name not in names]}
+
+
+@contextmanager
+def large_chains(solver):
+    with ExitStack() as changes:
+        changes.enter_context(patch.object(whole, "TINY", 0))
+        changes.enter_context(patch.object(census, "_MOST_STEPS_PER_LEG", 20))
+        for name, value in SOLVERS[solver].items():
+            changes.enter_context(patch.object(stationary, name, value))
+        yield
