@@ -32,10 +32,10 @@ def jit(*, inline: bool = False, allocates: bool = False) -> Callable[[Compiled]
     `inline` suits small kernels in hot loops. Unless a kernel `allocates` arrays, it does without
     reference counts, which cost more than a firing does. Division by zero gives inf or NaN.
     """
-    return lambda function: Kernel(function, forceinline=inline, _nrt=allocates)
+    return lambda function: JitFunction(function, forceinline=inline, _nrt=allocates)
 
 
-class Kernel:
+class JitFunction:
     """A function that is compiled in one form for Python to call, and in one for other kernels.
 
     The code that unpacks Python's arguments often takes longer to compile than the function does.
@@ -71,8 +71,8 @@ class Kernel:
             return numba.njit(**options)(copy)
 
 
-@numba.extending.typeof_impl.register(Kernel)
-def _type_of_kernel(kernel: Kernel, _: object) -> Any:
+@numba.extending.typeof_impl.register(JitFunction)
+def _type_of_kernel(kernel: JitFunction, _: object) -> Any:
     return numba.typeof(kernel.for_kernels)
 
 
