@@ -16,7 +16,7 @@ import traceback
 import warnings
 from collections import Counter
 from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
@@ -54,8 +54,9 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "file with ranges": hearings.ranged_model,
     "risky file": hearings.risky_model,
     "elimination": hearings.model_without_immediates,
+    "driven file": hearings.driven_model,
 }
-_KIND_WEIGHTS = (10, 2, 2, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1)
+_KIND_WEIGHTS = (10, 2, 2, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},
@@ -65,9 +66,10 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "refinement": {"without": _NO_SHORT_CUTS, "region_size": 30, "time": 0.15},
     "hurried": {"without": _NO_SHORT_CUTS, "time": 0.02},
     "large chain": forcing.only("chain") | {"time": 20},
+    "parts": forcing.only("chain", "parts") | {"time": 20},
     "rows": {},
 }
-_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 4)
+_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 4)
 
 
 def attack(seed: int) -> tuple[int, str, str, str] | None:
@@ -77,14 +79,18 @@ def attack(seed: int) -> tuple[int, str, str, str] | None:
     (name,) = rng.choices(list(ATTACKS), _ATTACK_WEIGHTS)
     if (kind == "open" or kind in HEARINGS) and name == "rows":
         name = "regions"
-    solver = list(forcing.SOLVERS)[seed % len(forcing.SOLVERS)]
-    forced = forcing.large_chains(solver) if name == "large chain" else nullcontext()
     try:
-        with warnings.catch_warnings(action="error"), forced:
+        with warnings.catch_warnings(action="error"), _forcing(name, seed):
             fault = _fault(rng, seed, kind, name)
     except (Exception, pytest.fail.Exception):
         fault = traceback.format_exc()
     return None if fault is None else (seed, kind, name, fault)
+
+
+def _forcing(name: str, seed: int) -> AbstractContextManager[None]:
+    if name == "large chain":
+        return forcing.large_chains(random.Random(seed).choice(list(forcing.SOLVERS)))
+    return forcing.no_whole_chain() if name == "parts" else nullcontext()
 
 
 def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:

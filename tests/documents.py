@@ -101,6 +101,26 @@ def general_document(pick, *, delays=True):
     return _document(pick, places, entries)
 
 
+def driven_document(pick):
+    """A general net, and beside it a ring that reads it and changes nothing in it.
+
+    The ring's immediates compete with the net's own, and its times may have phases.
+    """
+    document = general_document(pick)
+    driver = list(document["places"])
+    document["places"] |= {"r0": pick([1, 2]), "r1": 0, "r2": 0}
+    for k in range(3):
+        entry = {"in": {f"r{k}": 1}, "out": {f"r{(k + 1) % 3}": 1}}
+        if _sometimes(pick, 2):
+            entry["guard"] = _filled(pick, _GUARDS, driver)
+        if k and _sometimes(pick, 2):
+            entry |= {"immediate": True, "weight": pick([1, 5]), "priority": pick([0, 1, 2, 3])}
+        else:
+            entry |= _timing(pick, entry, driver, True)
+        document["transitions"][f"u{k}"] = entry
+    return document
+
+
 def ranged_document(pick):
     """A model whose parameter `mu` is a range, and models with some single values from it."""
     document = general_document(pick, delays=False)

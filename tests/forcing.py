@@ -4,7 +4,7 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from lpbounds.bounds.techniques import TECHNIQUES
-from lpbounds.bounds.techniques.chain import whole
+from lpbounds.bounds.techniques.chain import search, whole
 from lpbounds.solvers.exact import census, stationary
 
 SOLVERS = {
@@ -22,8 +22,18 @@ def only(*names):
 @contextmanager
 def large_chains(solver):
     with ExitStack() as changes:
-        changes.enter_context(patch.object(whole, "TINY", 0))
+        changes.enter_context(patch.object(search, "_TINY", 0))
         changes.enter_context(patch.object(census, "_MOST_STEPS_PER_LEG", 20))
         for name, value in SOLVERS[solver].items():
             changes.enter_context(patch.object(stationary, name, value))
+        yield
+
+
+@contextmanager
+def no_whole_chain():
+    """Leaves the chains of parts, which switching the technique off would not."""
+    with (
+        patch.object(whole, "solve_tiny", lambda *_: None),
+        patch.object(whole, "solve_any", lambda *_: iter(())),
+    ):
         yield

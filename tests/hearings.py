@@ -39,6 +39,12 @@ def open_network(pick, options, respelling=None):
     return _hear_respelt(document, cut, pick, options, respelling, has_product_form=True)
 
 
+def driven_model(pick, options):
+    document = documents.driven_document(pick)
+    run = _long_run(document)
+    return run is not None and _hear(document, run, documents.measures_of(document, pick), options)
+
+
 def ranged_model(pick, options):
     document, *instances = documents.ranged_document(pick)
     measures, net = documents.measures_of(document, pick), documents.load(document)

@@ -7,6 +7,7 @@ from lpbounds.bounds.technique import Technique
 _MODULES = (
     "chain",
     "product_form",
+    "chain.parts",
     "insensitivity",
     "growth.epochs",
     "one_clock.technique",

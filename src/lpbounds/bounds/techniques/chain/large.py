@@ -38,10 +38,12 @@ _SOLVING_VANISHING, _SOLVING_TANGIBLE = 0.5, 3.0
 _PACE_KNOWN = 100_000
 
 
-def solve_large(session: Session, selector: Selector, use: Callable[[LargeChain], bool]) -> Steps:
+def solve_large(
+    session: Session, selector: Selector, use: Callable[[LargeChain], bool], room: float
+) -> Steps:
     """Hand the chain of the selector's net to `use`, which says whether it was narrow enough."""
     try:
-        chain = yield from _explore(session, selector)
+        chain = yield from _explore(session, selector, room)
         if chain is None or not has_moderate_rates(chain):
             return
         # An iteration's error is absolute, so a rare event may need a second, longer one.
@@ -56,9 +58,11 @@ def solve_large(session: Session, selector: Selector, use: Callable[[LargeChain]
         return
 
 
-def _explore(session: Session, selector: Selector) -> Generator[Pause, None, Chain | None]:
+def _explore(
+    session: Session, selector: Selector, room: float
+) -> Generator[Pause, None, Chain | None]:
     net, deadline = order_commuting(_without_dead(selector.facts)), session.deadline
-    most = session.options.region_size or MAX_STATES
+    most = session.options.region_size or int(room * MAX_STATES)
     with compiling(deadline, session.note):
         guess = guess_states(net, _TOO_HIGH * most, deadline)
     upper, rough_size = selector.facts.upper, selector.groups.rough_size
@@ -68,7 +72,10 @@ def _explore(session: Session, selector: Selector) -> Generator[Pause, None, Cha
         most = min(most, max(int(_BENEFIT_OF_DOUBT * guess), _ALWAYS_TRIED))
     if guess > _TOO_HIGH * most:
         return None
-    search, spent = ChainSearch(net, ChainLimits(most, _GIGABYTES, None, deadline=deadline)), 0.0
+    search, spent = (
+        ChainSearch(net, ChainLimits(most, room * _GIGABYTES, None, deadline=deadline)),
+        0.0,
+    )
     widest = 0
     while not search.is_complete:
         if is_doubtful:

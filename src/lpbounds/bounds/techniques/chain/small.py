@@ -11,7 +11,6 @@ from lpbounds.regions.selection import Selector
 if TYPE_CHECKING:
     from lpbounds.markov.whole_chain import WholeChain
 
-TINY = 3000
 # The invariants' guess at the number of markings may be too high by this factor.
 OVERESTIMATE = 1e3
 # The bound of a place is seldom too high by this factor.
