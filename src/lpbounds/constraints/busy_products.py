@@ -1,6 +1,5 @@
 """Products of a marking and a number of busy servers, which the rows on residual times use."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -9,6 +8,7 @@ from lpbounds.arrays import Floats, ints
 from lpbounds.constraints.clock_moments import station_of
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Rows
+from lpbounds.structure.facts import Facts
 
 
 def busy_tokens(v: Variables) -> Iterator[Rows]:
@@ -35,6 +35,7 @@ def busy_tokens(v: Variables) -> Iterator[Rows]:
     most = np.minimum(f.upper[m.p], _short_queues(v))
     rows = (idle_tokens <= idle * most).where(own & np.isfinite(most) & np.isfinite(servers))
     yield rows.named(*m.names, "idle")
+    yield from _passed_at_once(v)
     yield from _pools(v)
     yield from _only_short_of_tokens(v)
 
@@ -51,6 +52,33 @@ def _short_queues(v: Variables) -> Floats:
     return most
 
 
+def _needs_of_immediates(f: Facts) -> dict[int, dict[int, int]]:
+    """The immediates that fire as soon as some places hold enough, and those amounts."""
+    return {
+        u: {p: least for p, (least, _) in f.enabling[u].box.items()}
+        for u in np.flatnonzero(f.live & ~f.timed & f.exact).tolist()
+        if all(most >= f.upper[p] for p, (_, most) in f.enabling[u].box.items())
+    }
+
+
+def _passing_places(f: Facts) -> set[int]:
+    return {p for need in _needs_of_immediates(f).values() for p in need if need == {p: 1}}
+
+
+def _passed_at_once(v: Variables) -> Iterator[Rows]:
+    """A place that an immediate empties is empty while time passes, and when a delay ends.
+
+    Immediates in equal conflict see the same markings.
+    """
+    f, m = v.facts, v.moments
+    passing = np.isin(np.arange(len(f.upper)), list(_passing_places(f)))
+    yield v.tokens.equals(0).where(passing).named(f.place_names, "empty")
+    yield m.at_firing.equals(0).where(passing[m.p] & f.delayed[m.t]).named(*m.names, "empty")
+    for t, u, ratio in (route for route in f.structure.routing if not f.timed[route[0]]):
+        one, other = (v.clocks.of_transition(m.at_firing, each) for each in (t, u))
+        yield one.equals(other * float(ratio)).named(f.place_names, *f.transition_names[[t, u]])
+
+
 def _pools(v: Variables) -> Iterator[Rows]:
     """A semiflow times #q is a sum of `busy_tokens`, if time is spent only at its stations.
 
@@ -59,12 +87,8 @@ def _pools(v: Variables) -> Iterator[Rows]:
     """
     f, c = v.facts, v.clocks
     stations = {p: t for t in range(len(f.live)) if (p := station_of(f, t)) is not None}
-    needs = {
-        u: {p: least for p, (least, _) in f.enabling[u].box.items()}
-        for u in np.flatnonzero(f.live & ~f.timed & f.exact).tolist()
-        if all(most >= f.upper[p] for p, (_, most) in f.enabling[u].box.items())
-    }
-    passing = {p for each in needs.values() for p in each if each == {p: 1}}
+    needs = _needs_of_immediates(f)
+    passing = _passing_places(f)
     flows = f.structure.semiflows
     for pool, label in zip(flows, f.invariant_names(flows), strict=True):
         rest = v.tokens * float(pool.total)
@@ -91,7 +115,7 @@ def _only_short_of_tokens(v: Variables) -> Iterator[Rows]:
     timed = np.flatnonzero(f.timed).tolist()
     for t in (t for t in timed if f.exact[t]):
         box = f.enabling[t].box
-        for q in (q for q, (_, most) in box.items() if math.isinf(most) and len(box) > 1):
+        for q in (q for q, (_, most) in box.items() if most >= f.upper[q] and len(box) > 1):
             for u in timed:
                 other = f.enabling[u].box
                 if u != t and all(p == q or other.get(p) == box[p] for p in box):

@@ -98,6 +98,11 @@ class Weighted(NamedTuple):
         return Weighted(*(a * own - b * its for a, b in zip(self, other, strict=True)))
 
 
+def _are_needed(variables: "Variables") -> bool:
+    """Regions have rows of their own, and need these only for queues without a bound."""
+    return variables.coverage.atlas is None or bool(np.isinf(variables.facts.upper).any())
+
+
 class ClockMoments:
     """`residuals` has the averages weighted by the residual of each of the `sets`."""
 
@@ -105,14 +110,12 @@ class ClockMoments:
         self._v, f = variables, variables.facts
         self._places, self._count = places, count = len(f.upper), len(f.live)
         found = [clock_set(f, t) for t in np.flatnonzero(f.delayed).tolist()]
-        # Regions have rows of their own, and need these only for queues without a bound.
-        needed = variables.coverage.atlas is None or np.isinf(f.upper).any()
         self.sets = [each for each in found if each]
         self.too_many = bool(self.sets) and (
             places * count > variables.coverage.pairs
             or len(self.sets) * (places + count) > _MOST_PRODUCTS
         )
-        if self.too_many or not (self.sets and needed):
+        if self.too_many or not (self.sets and _are_needed(variables)):
             self.sets, self.residuals = [], []
             return
         self.steady: Mask = f.exponential & (f.rate_low == f.rate_high) & (f.rate_low > 0)

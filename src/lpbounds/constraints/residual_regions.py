@@ -11,6 +11,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, ints
 from lpbounds.constraints.region_layer import Layer
+from lpbounds.constraints.regional import between
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms, Label, Rows
@@ -98,6 +99,9 @@ def _rows(
     edges = (*layer.tag, "edge", [str(k) for k in range(len(a.firing))])
     yield from (rows.where(a.forked) for rows in _within(layer.flow, flow, before, left, edges))
 
+    if v.coverage.pairs and f.most_busy[t] > 1:
+        yield from _links(v, t, layer, share, busy, holding)
+
     # No drift of the squares. A clock that is dropped takes some of its square with it.
     squares = draws * (left.square / 2 / speed)
     running = (layer.share * (busy == clocks)).summed_by(a.region, count)
@@ -106,6 +110,38 @@ def _rows(
         running = (layer.share * (busy > 0)).summed_by(a.region, count)
         lost = draws * (cut.lost_square / 2 / speed)
         yield (running >= squares - lost).named("square", *labels, "min")
+
+
+def _links(
+    v: Variables, t: int, layer: Layer, share: Forms, busy: Floats, holding: bool
+) -> Iterator[Rows]:
+    """What the moment rows cannot see: the residual and the markings while servers are idle."""
+    f, a, c, own = v.facts, layer.atlas, v.clocks, ints([t])
+    count, idle = len(a.chains), f.most_busy[t] - busy
+    everywhere, regions = np.zeros(count, dtype=int), a.region_names(np.arange(count))
+    for clocks, residual in zip(c.sets, c.residuals, strict=True):
+        if clocks.t != t:
+            continue
+        # The layer may have cut long times, so it is only a lower limit.
+        seen = layer.share + share * (idle * (clocks.station is None and not holding))
+        while_idle = residual.total * clocks.servers - residual.busy[own]
+        for side, total, servers in (
+            ("busy", residual.busy[own], busy),
+            ("idle", while_idle, idle),
+        ):
+            rows = total[everywhere] >= (seen * servers).summed_by(a.region, count)
+            yield rows.named("link", *layer.tag, regions, side)
+        state, p, least, most = (part[idle[a.cells[0]] > 0] for part in a.cells)
+        keys, group = np.unique(a.region[state] * len(f.upper) + p, return_inverse=True)
+        region, place = np.divmod(keys, len(f.upper))
+        tokens = v.tokens * clocks.servers - c.of_transition(c.busy_tokens, t)
+        labels: tuple[Label, ...] = (
+            "link",
+            *layer.tag,
+            a.region_names(region),
+            f.place_names[place],
+        )
+        yield from between(tokens[place], (share * idle)[state], group, least, most, *labels)
 
 
 def _within(

@@ -9,6 +9,7 @@ _MODULES = (
     "product_form",
     "chain.parts",
     "insensitivity",
+    "traffic",
     "growth.epochs",
     "one_clock.technique",
     "stability",
