@@ -88,3 +88,11 @@ def test_a_false_cycle_time_and_a_damaged_witness_prove_nothing_false():
         for damaged in (-own, own * 0, own * np.nan, own[::-1] / 2, own * 1e300):
             with np.errstate(all="ignore"):
                 assert witness._replace(**{field: damaged}).throughputs()[0] <= truth
+
+
+def test_rounding_is_paid_for():
+    """The float nearest to 0.3 is too small, so the next one up must not pass for a cycle time."""
+    witness = offsets_of(queue(fixed(0.3), 100))
+    for cycle, proved in ((np.nextafter(0.3, 1), False), (0.3 * (1 + 1e-10), True)):
+        claim = witness._replace(cycle=np.full(2, cycle), tilt=np.ones(2), cap=np.ones(2, int))
+        assert (claim.throughputs()[1] > 0) == proved
