@@ -67,9 +67,10 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "hurried": {"without": _NO_SHORT_CUTS, "time": 0.02},
     "large chain": forcing.only("chain") | {"time": 20},
     "parts": forcing.only("chain", "parts") | {"time": 20},
+    "large windows": forcing.only("windows", "operational") | {"region_size": 30, "time": 0.3},
     "rows": {},
 }
-_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 4)
+_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 4)
 
 
 def attack(seed: int) -> tuple[int, str, str, str] | None:
@@ -90,6 +91,8 @@ def attack(seed: int) -> tuple[int, str, str, str] | None:
 def _forcing(name: str, seed: int) -> AbstractContextManager[None]:
     if name == "large chain":
         return forcing.large_chains(random.Random(seed).choice(list(forcing.SOLVERS)))
+    if name == "large windows":
+        return forcing.large_windows()
     return forcing.no_whole_chain() if name == "parts" else nullcontext()
 
 

@@ -3,8 +3,9 @@
 from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
-from lpbounds.bounds.techniques import TECHNIQUES
+from lpbounds.bounds.techniques import TECHNIQUES, windows
 from lpbounds.bounds.techniques.chain import search, whole
+from lpbounds.markov import poisson
 from lpbounds.solvers.exact import census, stationary
 
 SOLVERS = {
@@ -35,5 +36,15 @@ def no_whole_chain():
     with (
         patch.object(whole, "solve_tiny", lambda *_: None),
         patch.object(whole, "solve_any", lambda *_: iter(())),
+    ):
+        yield
+
+
+@contextmanager
+def large_windows():
+    with (
+        patch.object(windows, "_WORTH_COMPILING", 0),
+        patch.object(windows, "_COMPILING_SECONDS", 600),
+        patch.object(poisson, "is_cheap_to_factorise", lambda _: False),
     ):
         yield

@@ -1,7 +1,7 @@
 """Approximate solutions of the sparse systems of Markov chains. Callers verify what they get."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from scipy import sparse
@@ -15,6 +15,9 @@ _DIRECT_STATES = 1500
 _DIRECT_WORK = 2e10
 _ITERATIONS = 400
 _RESTARTS = 5
+
+# From a strictly triangular matrix T, and whether it is the upper one: a solver of x = b + T x.
+Substitution: TypeAlias = Callable[[Any, bool], Callable[[Floats], Floats]]
 
 
 def generator(size: int, source: Any, target: Any, rate: Floats) -> Any:
@@ -83,10 +86,20 @@ def krylov(
 
 def is_cheap_to_factorise(matrix: Any, most_work: float = _DIRECT_WORK / 40) -> bool:
     """States come in the order of a breadth-first search, so the band is a fair, high guess."""
-    entries = matrix.tocoo()
-    reach = np.zeros(matrix.shape[0])
-    np.maximum.at(reach, np.maximum(entries.row, entries.col), np.abs(entries.row - entries.col))
-    return matrix.shape[0] <= _DIRECT_STATES or float(reach @ reach) <= most_work
+    if matrix.shape[0] <= _DIRECT_STATES:
+        return True
+    below = _reach(matrix.tocsr())
+    if below @ below > most_work:
+        return False
+    reach = np.maximum(below, _reach(matrix.tocsc()))
+    return float(reach @ reach) <= most_work
+
+
+def _reach(matrix: Any) -> Floats:
+    """How far before the diagonal each row starts, or each column if it is stored by columns."""
+    filled, reach = np.flatnonzero(np.diff(matrix.indptr)), np.zeros(matrix.shape[0])
+    reach[filled] = filled - np.minimum.reduceat(matrix.indices, matrix.indptr[filled])
+    return np.maximum(reach, 0)
 
 
 class LinearSystem:

@@ -20,6 +20,7 @@ from lpbounds.structure.facts import Facts
 # Cells of the state-by-arc table that one batch of the search may fill.
 _BATCH_CELLS = 1_000_000
 _MOST_CELLS = 400_000_000
+_MERGED_RATIO, _SHORT_RUN = 4, 1000
 _REMEMBERED_STATES = 20_000
 
 
@@ -115,31 +116,52 @@ class Explorer:
 
 
 class _StateTable:
-    """Numbers states by a random linear hash, and compares them, so a collision cannot pass."""
+    """Numbers states by a random linear hash, and compares them, so a collision cannot pass.
+
+    The hashes are kept in sorted runs. Those of like length are merged, so there are few.
+    """
 
     def __init__(self, initial: Ints, most_states: int) -> None:
         self.states = initial[None, :].copy()
         self._most = min(most_states, _MOST_CELLS // max(1, initial.nbytes))
         self._mixer = _scrambled(len(initial))
-        self._numbers = {self._keys(self.states).item(): 0}
+        self._runs, self._count = [(self._keys(self.states), np.zeros(1, np.int32))], 1
 
     def __len__(self) -> int:
-        return len(self._numbers)
+        return self._count
 
     def number(self, found: Ints) -> Ints:
         keys, inverse = np.unique(self._keys(found), return_inverse=True)
-        numbers, known = self._numbers, len(self)
-        numbered = np.array([numbers.setdefault(k, len(numbers)) for k in keys.tolist()], np.int32)
+        known = len(self)
+        numbered = self._numbers(keys)[inverse]
         if len(self) > self._most:
             raise TooLargeError
         if len(self) > len(self.states):
             self.states = np.resize(self.states, (2 * len(self), found.shape[1]))
-        numbered = numbered[inverse]
         fresh = numbered >= known
         self.states[numbered[fresh]] = found[fresh]
         if not np.array_equal(self.states[numbered], found):
             raise TooLargeError
         return numbered
+
+    def _numbers(self, keys: Ints) -> Ints:
+        """For sorted, distinct hashes. New ones get the next numbers."""
+        numbers = np.full(len(keys), -1, np.int32)
+        for known, theirs in self._runs:
+            at = np.minimum(known.searchsorted(keys), len(known) - 1)
+            np.putmask(numbers, known[at] == keys, theirs[at])
+        if len(new := np.flatnonzero(numbers < 0)):
+            numbers[new] = np.arange(self._count, self._count + len(new))
+            self._count += len(new)
+            self._add_run(keys[new], numbers[new])
+        return numbers
+
+    def _add_run(self, keys: Ints, numbers: Ints) -> None:
+        while self._runs and len(self._runs[-1][0]) < _MERGED_RATIO * len(keys) + _SHORT_RUN:
+            keys, numbers = map(np.concatenate, zip(self._runs.pop(), (keys, numbers), strict=True))
+            order = keys.argsort(kind="stable")
+            keys, numbers = keys[order], numbers[order]
+        self._runs.append((keys, numbers))
 
     def _keys(self, states: Ints) -> Ints:
         return np.asarray(np.einsum("ij,j->i", states, self._mixer, dtype=np.int64))

@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,12 +10,19 @@ from scipy import sparse
 from lpbounds.arrays import Floats
 from lpbounds.deadline import Deadline
 from lpbounds.markov.drift import Drift
-from lpbounds.markov.linear_systems import factorised, generator, is_cheap_to_factorise, krylov
+from lpbounds.markov.linear_systems import (
+    Substitution,
+    factorised,
+    generator,
+    is_cheap_to_factorise,
+    krylov,
+)
 from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Linear
 
 _POLICIES = 10
 _CLOSE_ENOUGH = 1e-4
+_TOLERANCE = 2e-6
 _REMEMBERED_STATES = 50_000
 # The time that a vanishing state is given while h is sought, so that no loop is free of time.
 _INSTANT = 1e-6
@@ -36,22 +42,28 @@ def best_potential(
     form: Linear,
     deadline: Deadline,
     memo: dict[Any, BestPotential] | None = None,
+    substitution: Substitution | None = None,
 ) -> BestPotential:
-    """With a `memo`, a window that repeats an earlier one, as in a symmetric net, costs nothing."""
+    """With a `memo`, a window that repeats an earlier one, as in a symmetric net, costs nothing.
+
+    A fast `substitution` lets the iteration use Gauss-Seidel sweeps.
+    """
     drift = Drift(chain, form)
     if not np.isfinite(drift.rewards.state).all():
         return BestPotential(math.inf, np.zeros(chain.size))
     if memo is None or chain.size > _REMEMBERED_STATES or not (shape := chain.local.signature):
-        return _iterate_policies(drift, deadline)
+        return _iterate_policies(drift, deadline, substitution)
     limits = chain.local.facts.throughput_limit[chain.local.transitions]
     numbers = np.concatenate([*chain.rate, chain.local.probability, limits, *drift.rewards])
     key = (shape, hashlib.sha256(numbers.tobytes()).digest())
     if key not in memo:
-        memo[key] = _iterate_policies(drift, deadline)
+        memo[key] = _iterate_policies(drift, deadline, substitution)
     return memo[key]
 
 
-def _iterate_policies(drift: Drift, deadline: Deadline) -> BestPotential:
+def _iterate_policies(
+    drift: Drift, deadline: Deadline, substitution: Substitution | None
+) -> BestPotential:
     graph, rewards, size = drift.chain.graph, drift.rewards, drift.chain.size
     pace = float(drift.by_state(drift.high).max()) or 1.0
     potential = np.zeros(size)
@@ -61,7 +73,9 @@ def _iterate_policies(drift: Drift, deadline: Deadline) -> BestPotential:
         reward = rewards.state * duration + drift.by_state(rate * rewards.firing)
         flow = rate[graph.firing] * drift.probability
         matrix = generator(size, drift.edge_source, graph.target, flow)
-        potential, average = _relative_values(matrix, reward, duration, potential, deadline)
+        potential, average = _relative_values(
+            matrix, reward, duration, potential, deadline, substitution
+        )
         if (bound := drift.greatest_average(potential)) < best.bound:
             best = BestPotential(bound, potential)
         if best.bound - average <= _CLOSE_ENOUGH * abs(average) or deadline.passed:
@@ -99,7 +113,12 @@ def _policy(drift: Drift, pace: float, gain: Floats, waiting: Floats) -> tuple[F
 
 
 def _relative_values(
-    matrix: sparse.csr_array, reward: Floats, duration: Floats, start: Floats, deadline: Deadline
+    matrix: sparse.csr_array,
+    reward: Floats,
+    duration: Floats,
+    start: Floats,
+    deadline: Deadline,
+    substitution: Substitution | None,
 ) -> tuple[Floats, float]:
     """An h with matrix @ h + average * duration = reward, and that average, both approximately."""
     leaving = matrix.diagonal()
@@ -113,9 +132,42 @@ def _relative_values(
             potential = np.nan_to_num(solve(reward - average * duration), posinf=0, neginf=0)
             return potential - potential[0], average
     inverse = 1 / np.where(leaving > 0, leaving, pace)
-    jacobi: Callable[[Floats], Floats] = inverse.__mul__
     # Adding the mean of h to every row makes the matrix regular, and that term is the average.
-    potential, _ = krylov(
-        lambda h: matrix @ h + pace * h.mean() * duration, jacobi, reward, 2e-6, deadline, start
-    )
+    if substitution:
+        scaled, of_mean = sparse.diags_array(inverse) @ matrix, pace * duration * inverse
+        potential = _by_sweeps(scaled, of_mean, reward * inverse, start, deadline, substitution)
+    else:
+        potential, _ = krylov(
+            lambda h: matrix @ h + pace * h.mean() * duration,
+            inverse.__mul__,
+            reward,
+            _TOLERANCE,
+            deadline,
+            start,
+        )
     return potential, pace * float(potential.mean())
+
+
+def _by_sweeps(
+    matrix: sparse.csr_array,
+    of_mean: Floats,
+    right: Floats,
+    start: Floats,
+    deadline: Deadline,
+    substitution: Substitution,
+) -> Floats:
+    """An h with matrix @ h + of_mean * mean(h) = right, for a diagonal of ones, or else zeros.
+
+    The matrix is the sum of its two triangles, each with ones on the diagonal, less a diagonal. So
+    solving with one on each side needs no product with the matrix at all (Eisenstat's trick).
+    """
+    upper, spare = -sparse.triu(matrix, 1, format="csr"), 2 - matrix.diagonal()
+    forward = substitution(-sparse.tril(matrix, -1, format="csr"), False)
+    backward = substitution(upper, True)
+
+    def apply(x: Floats) -> Floats:
+        h = backward(x)
+        return h + forward(x - spare * h + h.mean() * of_mean)
+
+    x, _ = krylov(apply, lambda x: x, forward(right), _TOLERANCE, deadline, start - upper @ start)
+    return backward(x)

@@ -38,7 +38,7 @@ class Autonomy:
             return None
         else:
             seeds = places_read(reward)
-        for p in seeds - self._around.keys():
+        for p in (p for p in seeds if p not in self._around):
             self._around[p] = self._closure([p])
         return self._closure(seeds)
 

@@ -29,6 +29,10 @@ _BEAM = 200
 _LEVELS, _GROWTH = 15, 16
 # A search ends after this many levels that gain next to nothing.
 _MOST_STALLS = 2
+# A window of this many states takes about as long as loading numba does.
+_WORTH_COMPILING = 30_000
+# If another thread keeps the compiler for longer than this, the window does without.
+_COMPILING_SECONDS = 1.0
 
 
 class Potential(NamedTuple):
@@ -126,14 +130,10 @@ def _bounded(
     session: Session, level: Iterable[LocalChain], search: _Search, budget: float
 ) -> Iterator[_Window]:
     """Offer the bound of each window, at least two of them, until the budget of states is spent."""
-    from lpbounds.markov.poisson import best_potential
-
     for count, chain in enumerate(level, 1):
         session.deadline.check()
         atom, sign = _member_in(session, chain, search.leader), search.sign
-        greatest, values = best_potential(
-            chain, Linear.of(atom, -sign), session.deadline, session.shared(_solved_windows)
-        )
+        greatest, values = _potential(session, chain, Linear.of(atom, -sign))
         witness = Potential(chain.local.facts, chain.region, values)
         session.ledger.record(
             Offer(Goal(Linear.of(atom), sign), -sign * greatest, "window", witness)
@@ -142,6 +142,17 @@ def _bounded(
         budget -= chain.size + _OVERHEAD
         if budget <= 0 and count >= 2:
             return
+
+
+def _potential(session: Session, chain: LocalChain, form: Linear) -> tuple[float, Floats]:
+    from lpbounds.markov.poisson import best_potential
+
+    sweeps = None
+    if chain.size >= _WORTH_COMPILING:
+        from lpbounds.solvers.compiled.triangles import substitution_within
+
+        sweeps = substitution_within(session.deadline.share(0.5, _COMPILING_SECONDS), session.note)
+    return best_potential(chain, form, session.deadline, session.shared(_solved_windows), sweeps)
 
 
 def _solved_windows(_: Session) -> dict[Any, Any]:
