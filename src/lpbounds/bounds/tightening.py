@@ -94,6 +94,7 @@ class Tightener:
         if least < 0 or most <= 0 or (guess <= -1e300 and least == 0):
             return
         guess = 0.0 if guess <= -1e300 else guess
+        precision = max(_RATIO_PRECISION, self._session.options.gap / 50)
         for _ in range(_RATIO_STEPS):
             certificate = self.solver.minimise(surplus_form(variables, ratio, guess), deadline)
             witness = RatioWeights(self._weights(certificate), ratio, (least, most), guess)
@@ -104,7 +105,7 @@ class Tightener:
             if certificate.point is None:
                 return
             above, below = variables.of_linears(ratio).at(certificate.point)
-            if below <= 0 or above / below - proved <= _RATIO_PRECISION * abs(proved):
+            if below <= 0 or above / below - proved <= precision * abs(proved):
                 return
             guess = float(above / below)
 
@@ -152,7 +153,9 @@ def _algorithm(relaxation: Relaxation, objectives: int) -> Algorithm:
         _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1),
     )
     if coverage.cells is not None:
-        interior = Algorithm.ITERATIVE_INTERIOR
+        # The rows of a touring token form a band, which factorises well.
+        banded = coverage.cells.hub.coordinates and not coverage.cells.hub.sums
+        interior = Algorithm.INTERIOR if banded else Algorithm.ITERATIVE_INTERIOR
     elif coverage.atlas is not None:
         interior = Algorithm.INTERIOR
     else:

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from itertools import product
 
 import numpy as np
@@ -159,13 +159,23 @@ def _planes_below_busy(f: Facts, t: int) -> Iterator[list[tuple[int, float]]]:
 
 
 def _dominating_pairs(f: Facts) -> list[tuple[int, int]]:
-    """Pairs (t, u) in which u is timed and t is surely enabled whenever u is."""
+    """Pairs (t, u) in which u is timed and t is surely enabled whenever u is.
+
+    Of those that are always enabled together, the first is compared with each other one and stands
+    for all, which implies the remaining pairs.
+    """
     blocked_by: dict[int, list[int]] = defaultdict(list)
-    for u in np.flatnonzero(f.timed).tolist():
-        for p in f.enabling[u].box:
-            blocked_by[p].append(u)
+    firsts: dict[Hashable, int] = {}
     pairs = []
     for t in np.flatnonzero(f.live).tolist():
+        box, guard = f.enabling[t].box, None if f.exact[t] else f.net.transitions[t].guard
+        first = firsts.setdefault((frozenset(box.items()), guard, f.timed[t]), t)
+        if f.timed[t] and first != t:
+            pairs += [(t, first), (first, t)] * bool(box)
+        elif f.timed[t]:
+            for p in box:
+                blocked_by[p].append(t)
+    for t in firsts.values():
         box, guard = f.enabling[t].box, f.net.transitions[t].guard
         for u in min((blocked_by[p] for p in box), key=len, default=[])[:_MOST_RIVALS]:
             other = f.enabling[u].box

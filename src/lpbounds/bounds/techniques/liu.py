@@ -2,25 +2,47 @@
 
 import numpy as np
 
-from lpbounds.bounds.scheduler import Job
+from lpbounds.bounds.scheduler import Job, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
 from lpbounds.bounds.tightening import both_sides
 from lpbounds.constraints.variables import Coverage
 
-# Beyond this many pairs of a place and a transition, regions make better use of the time.
-_MOST_PAIRS = 1500
+# Beyond this many pairs of a place and a transition, other techniques make better use of the time.
+# The program then waits until they have had half of it each, or leave a thread idle.
+_FEW_PAIRS, _MOST_PAIRS = 1500, 250_000
+_WAIT = 0.5
+
+
+def _is_needed(session: Session) -> bool:
+    unbounded = np.isinf(session.facts.upper).any()
+    return bool(session.options.method == "liu" or session.averages or unbounded)
+
+
+def _pairs(session: Session) -> int:
+    return len(session.facts.upper) * len(session.facts.live)
 
 
 def _obstacle(session: Session) -> str | None:
-    facts = session.facts
-    needed = session.options.method == "liu" or session.averages or np.isinf(facts.upper).any()
-    if needed or len(facts.upper) * len(facts.live) <= _MOST_PAIRS:
+    if _is_needed(session) or _pairs(session) <= _MOST_PAIRS:
         return None
     return "on a net of this size, regions make better use of the time"
 
 
 def _jobs(session: Session) -> list[Job]:
+    if _is_needed(session) or _pairs(session) <= _FEW_PAIRS:
+        return _sides(session)
+    return [
+        Job("liu", _one_side_after_the_other(session), seconds=_WAIT * session.deadline.remaining)
+    ]
+
+
+def _one_side_after_the_other(session: Session) -> Steps:
+    for job in _sides(session):
+        yield from job.steps
+
+
+def _sides(session: Session) -> list[Job]:
     families, deadline = session.options.families("liu"), session.deadline
     if session.options.method == "auto":
         # Windows go far beyond the marked-graph subnets.

@@ -4,9 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 
-import numpy as np
-
-from lpbounds.arrays import Floats, floats
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Ratio
 from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
@@ -16,9 +13,10 @@ from lpbounds.constraints.variables import Coverage
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Linear, Mean, MeanTokens
+from lpbounds.regions.sums.cells import Hub
 from lpbounds.regions.sums.hubs import HubChooser
 
-# The size of a hub is its layers times the places. Half as many pairs of places go with it.
+# The size of a hub is about its number of variables. Half as many pairs of places go with it.
 _SIZES = (0, 10_000, 20_000, 40_000, 80_000, 160_000)
 _FEWEST_PAIRS = 5000
 # Places times transitions: the most for any net, and for one in which nothing is shared.
@@ -26,6 +24,7 @@ _LARGEST_NET, _LARGEST_UNSHARED = 1_000_000, 20_000
 # With more subjects, one program with no focus serves them all.
 _FEW_SUBJECTS = 4
 _TIME_GROWTH = 2.5
+_WORTHWHILE_GAIN = 0.02
 _SHARING_WEIGHT = 4
 
 
@@ -33,12 +32,11 @@ def one_coverage(session: Session) -> Coverage:
     """For where the method must be one program: a middling hub, with the first measure in focus."""
     if reason := _obstacle(session):
         raise NotApplicableError(f"{reason}. Choose another method.")
-    subjects = session.ledger.open_subjects()
-    return _coverage_of(session, _SIZES[2], _focus_of(session, subjects[0]) if subjects else ())
+    return _coverage_of(session, _SIZES[2], next(iter(_by_focus(session, with_ratios=True)), ()))[0]
 
 
 def _chooser_of(session: Session) -> HubChooser:
-    return HubChooser(session.facts)
+    return HubChooser(session.facts, session.deadline)
 
 
 def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
@@ -54,19 +52,16 @@ def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
 
 
 def _coverage_of(
-    session: Session, size: int, focus: tuple[int, ...], means: Floats | None = None
-) -> Coverage:
-    """Without `means`, the windows lie about the initial marking."""
-    chooser, initial = session.shared(_chooser_of), floats(session.facts.net.initial)
-    most_layers = size / max(1, len(initial))
-    return Coverage(
-        averages=session.averages,
-        known=session.ledger.proved(),
-        cells=chooser.cells(
-            focus, initial if means is None else means, most_layers, session.deadline
-        ),
-        products=chooser.likeness.pairs(max(_FEWEST_PAIRS, size // 2)),
+    session: Session, size: int, focus: tuple[int, ...]
+) -> tuple[Coverage, tuple[Hub, int]]:
+    """Also its extent: the hub, and the number of pairs."""
+    chooser = session.shared(_chooser_of)
+    cells = chooser.cells(focus, size)
+    pairs = chooser.pairs(max(_FEWEST_PAIRS, size // 2))
+    coverage = Coverage(
+        averages=session.averages, known=session.ledger.proved(), cells=cells, products=pairs
     )
+    return coverage, (cells.hub, int(pairs.sum()))
 
 
 def _obstacle(session: Session) -> str | None:
@@ -83,40 +78,43 @@ def _obstacle(session: Session) -> str | None:
 def _jobs(session: Session) -> Iterator[Job]:
     sharing = session.shared(_chooser_of).sees_sharing
     sizes = _SIZES if sharing or session.options.method == "sums" else _SIZES[:1]
-    optima: dict[int, Floats] = {}
     for sign in (LOWER, UPPER):
-        steps = _one_side(session, sign, sizes, optima)
-        yield Job("sums", steps, _SHARING_WEIGHT if sharing else 1)
+        yield Job("sums", _one_side(session, sign, sizes), _SHARING_WEIGHT if sharing else 1)
 
 
-def _one_side(
-    session: Session, sign: int, sizes: tuple[int, ...], optima: dict[int, Floats]
-) -> Steps:
-    """`optima` holds the mean marking of each side's last solution. The truth lies between."""
-    solved = set()
+def _one_side(session: Session, sign: int, sizes: tuple[int, ...]) -> Steps:
+    """A larger size may give the same program again, which is not solved twice."""
+    solved: dict[Goal, tuple[Hub, int]] = {}
     for size in sizes:
-        subjects, seconds = session.ledger.open_subjects(), 0.0
-        by_focus = defaultdict[tuple[int, ...], list[Goal]](list)
-        for subject in subjects:
-            focused = size and len(subjects) <= _FEW_SUBJECTS
-            by_focus[_focus_of(session, subject) if focused else ()].append(Goal(subject, sign))
-        for focus, goals in by_focus.items():
-            means = np.mean(list(optima.values()), axis=0) if optima else None
-            coverage = _coverage_of(session, size, focus, means)
-            assert coverage.cells is not None
-            assert coverage.products is not None
-            if (key := (coverage.cells.hub, coverage.products.sum(), *goals)) in solved:
+        seconds = 0.0
+        for focus, subjects in _by_focus(session, with_ratios=not size).items():
+            coverage, extent = _coverage_of(session, size, focus)
+            goals = [
+                Goal(each, sign) for each in subjects if solved.get(Goal(each, sign)) != extent
+            ]
+            if not goals:
                 continue
-            solved.add(key)
+            solved.update(dict.fromkeys(goals, extent))
             relaxation = session.relax(coverage, session.options.families("sums"))
             started = time.monotonic()
             for attempt in tighten(session, relaxation, goals, "sums", session.deadline):
                 seconds = time.monotonic() - started
-                if (point := attempt.certificate.point) is not None and np.isfinite(point).all():
-                    optima[sign] = relaxation.variables.tokens.at(point)
-                yield attempt.pause
+                yield Pause(fruitless=attempt.gain < _WORTHWHILE_GAIN, next_seconds=seconds)
                 started = time.monotonic()
         yield Pause(next_seconds=_TIME_GROWTH * seconds)
+
+
+def _by_focus(
+    session: Session, *, with_ratios: bool
+) -> dict[tuple[int, ...], list[Linear | Ratio]]:
+    """A ratio takes many solves, and its two parts, also subjects, say nearly as much."""
+    subjects = [s for s in session.ledger.open_subjects() if with_ratios or isinstance(s, Linear)]
+    if len(subjects) > _FEW_SUBJECTS:
+        return {(): subjects}
+    by_focus = defaultdict[tuple[int, ...], list[Linear | Ratio]](list)
+    for subject in subjects:
+        by_focus[_focus_of(session, subject)].append(subject)
+    return by_focus
 
 
 TECHNIQUE = Technique(name="sums", methods=("auto", "sums"), obstacle=_obstacle, jobs=_jobs)

@@ -15,6 +15,11 @@ from lpbounds.regions.sums.firings import FiringRates
 from lpbounds.regions.sums.tallies import Boxes, Tallies
 from lpbounds.structure.facts import Facts
 
+# A layer costs about so many variables, besides one for each tally that it leaves open.
+_LAYER_SIZE = 10
+# Caps the tables of boxes.
+_MOST_ENTRIES = 1_000_000
+
 
 class Coordinate(NamedTuple):
     """A tally, in which `floor` stands for "so many or fewer" and `ceiling` for "or more"."""
@@ -43,7 +48,7 @@ class Cells:
     its members are branches of `firings`. An *edge* is a pool and a cell that it may lead to.
     """
 
-    def __init__(self, facts: Facts, hub: Hub, most_layers: float, deadline: Deadline) -> None:
+    def __init__(self, facts: Facts, hub: Hub, most_size: float, deadline: Deadline) -> None:
         self.hub, self.tallies = hub, Tallies(facts, hub.sums)
         tallies = self.tallies
         self.axis, self._floor, self._ceiling = np.array(hub.coordinates, int).reshape(-1, 3).T
@@ -51,7 +56,7 @@ class Cells:
         changes = map(tuple, tallies.changes(self.axis).tolist())
         self._step_of = ints(steps.setdefault(change, len(steps)) for change in changes)
         self.steps: Floats = np.array(list(steps)).reshape(len(steps), -1)
-        self._search(most_layers, deadline)
+        self._search(most_size, deadline)
 
     @cached_property
     def firings(self) -> FiringRates:
@@ -111,7 +116,7 @@ class Cells:
         )
         return np.array(list(spelled), dtype=object)
 
-    def _search(self, most_layers: float, deadline: Deadline) -> None:
+    def _search(self, most_size: float, deadline: Deadline) -> None:
         tallies, transition = self.tallies, self.tallies.branches[0]
         levels = np.array(sorted({TIMED, *tallies.level[tallies.facts.live].tolist()}))
         start = floats(
@@ -121,7 +126,7 @@ class Cells:
         layers: list[tuple[Any, ...]] = []
         pools: list[tuple[int, int]] = []
         edges: list[tuple[int, int]] = []
-        searched = count = 0
+        searched = count = self.size = 0
         while fresh := list(numbers)[searched:]:
             deadline.check()
             cell, level = np.repeat(np.arange(len(fresh)), len(levels)), np.tile(levels, len(fresh))
@@ -138,7 +143,8 @@ class Cells:
                         edges.append((len(pools), numbers.setdefault(target, len(numbers))))
                     pools.append((count + k, step))
             searched, count = searched + len(fresh), count + len(kept)
-            if max(count, len(numbers) / 2) > most_layers:
+            self.size += int((boxes.low < boxes.high).sum()) + _LAYER_SIZE * len(kept)
+            if self.size > most_size or len(numbers) * tallies.size > _MOST_ENTRIES:
                 raise TooLargeError
         self.values: Floats = np.array(list(numbers)).reshape(len(numbers), -1)
         self.cell, self.level, low, high = map(np.concatenate, zip(*layers, strict=True))

@@ -11,11 +11,12 @@ from functools import cached_property
 
 import numpy as np
 
-from lpbounds.arrays import Floats, ints
+from lpbounds.arrays import Floats, Mask, ints
 from lpbounds.deadline import Deadline
 from lpbounds.markov.local_net import TIMED, TooLargeError
 from lpbounds.regions.sums.cells import Cells, Coordinate, Hub
 from lpbounds.regions.sums.likeness import Likeness
+from lpbounds.regions.sums.pilot import likely_markings
 from lpbounds.regions.sums.tallies import MOST_COUNT, Tallies
 from lpbounds.structure.facts import Facts
 
@@ -24,19 +25,19 @@ _FEWEST_ALIKE = 3
 _SHORTEST_TOUR = 8
 # A coordinate with a larger range is wide, and may be left out.
 _NARROW = 4
-# A window spans so many standard deviations, as a Poisson count would have them.
+# A window spans so many standard deviations.
 _REACHES = (2, 3, 4, 5.5, 7.5, 10, 14)
 # Queues have long tails, so a window reaches further above the mean than below it.
 _PART_BELOW = 0.4
 
 
 class HubChooser:
-    def __init__(self, facts: Facts) -> None:
-        self._facts, self.likeness = facts, Likeness(facts)
-        self._kinds = self.likeness.kinds()
+    def __init__(self, facts: Facts, deadline: Deadline) -> None:
+        self._facts, self._deadline, self._likeness = facts, deadline, Likeness(facts)
+        self._kinds = self._likeness.kinds()
         self._tour = self._longest_tour()
-        self._hub_places = set(self._tour or np.flatnonzero(self.likeness.shared).tolist())
-        self._component = self.likeness.components(self._hub_places)
+        self._hub_places = set(self._tour or np.flatnonzero(self._likeness.shared).tolist())
+        self._component = self._likeness.components(self._hub_places)
         self._found: dict[Hub, Cells] = {}
         self._too_large: dict[Hub, float] = {}
         self._tallies: dict[tuple[tuple[int, ...], ...], Tallies] = {}
@@ -52,37 +53,42 @@ class HubChooser:
         chosen = ints(places)
         own = set(self._component[chosen].tolist()) - {-1}
         if not own and self._tour:
-            near = self.likeness.neighbours[chosen].any(axis=0)
+            near = self._likeness.neighbours[chosen].any(axis=0)
             own = set(self._component[near].tolist()) - {-1}
         members = np.isin(self._component, list(own)) & self._facts.regular
         small = len(own) == 1 and members.sum() <= _LARGEST_FOCUS
         return tuple(np.flatnonzero(members).tolist()) if small else ()
 
-    def cells(
-        self, focus: Collection[int], means: Floats, most_layers: float, deadline: Deadline
-    ) -> Cells:
-        """As many coordinates as fit, and then windows about the `means` as wide as fit."""
+    def pairs(self, budget: int) -> Mask:
+        """The places whose products get variables. On a tour, near ones alone are no use."""
+        count = len(self._facts.upper)
+        if count**2 <= budget:
+            return np.ones((count, count), dtype=bool)
+        return np.eye(count, dtype=bool) if self._tour else self._likeness.near_pairs(budget)
+
+    def cells(self, focus: Collection[int], most_size: float) -> Cells:
+        """As many coordinates as fit, and then windows as wide as fit."""
 
         def fitting(wide: int, reach: float) -> Cells | None:
-            hub = self._hub(focus, means, wide, reach)
-            if hub not in self._found and self._too_large.get(hub, -1) < most_layers:
+            hub = self._hub(focus, wide, reach)
+            if hub not in self._found and self._too_large.get(hub, -1) < most_size:
                 try:
-                    self._found[hub] = Cells(self._facts, hub, most_layers, deadline)
+                    self._found[hub] = Cells(self._facts, hub, most_size, self._deadline)
                 except TooLargeError:
-                    self._too_large[hub] = most_layers
+                    self._too_large[hub] = most_size
             cells = self._found.get(hub)
-            return cells if cells and len(cells.level) <= most_layers else None
+            return cells if cells and cells.size <= most_size else None
 
         best, wide = None, -1
-        while most_layers and (cells := fitting(wide + 1, _REACHES[0])) and cells is not best:
+        while most_size and (cells := fitting(wide + 1, _REACHES[0])) and cells is not best:
             best, wide = cells, wide + 1
         for reach in _REACHES[1:] if best else ():
             if (cells := fitting(wide, reach)) is None:
                 break
             best = cells
-        return best or Cells(self._facts, Hub(), math.inf, deadline)
+        return best or Cells(self._facts, Hub(), math.inf, self._deadline)
 
-    def _hub(self, focus: Collection[int], means: Floats, wide: int, reach: float) -> Hub:
+    def _hub(self, focus: Collection[int], wide: int, reach: float) -> Hub:
         """With at most so many wide coordinates."""
         kinds = [tuple(p for p in kind if p not in focus) for kind in self._kinds]
         kinds = [] if self._tour else [kind for kind in kinds if len(kind) > 1]
@@ -93,17 +99,17 @@ class HubChooser:
         tallies = self._tallies[sums]
         whole = tallies.everywhere(1)
         low, high = (end[0] for end in tallies.narrowed(whole, ints([TIMED])))
-        mean = [means[list(members)].sum() for members in tallies.members]
+        seen = [self._likely[:, list(members)].sum(axis=1) for members in tallies.members]
         # Rows that are multiplied by a tally are the tighter, the nearer it is to 0.
         totals = sorted(
             set(tallies.kind[self._facts.regular].tolist()),
-            key=lambda q: (high[q] - low[q], mean[q]),
+            key=lambda q: (high[q] - low[q], seen[q].mean()),
         )
         span, coordinates = _Span(tallies), []
         for q in [*self._tour, *focus] if self._tour else totals:
             is_wide = bool(high[q] - low[q] > _NARROW)
             if wide >= is_wide and (span.widen(q) or q in self._tour):
-                coordinates.append(_window(q, mean[q], whole.high[0, q], reach))
+                coordinates.append(_window(q, seen[q], whole.high[0, q], reach))
                 wide -= is_wide
         followed = [q for q, floor, ceiling in coordinates if floor > low[q] or ceiling < high[q]]
         number = {tuple(members): q for q, members in enumerate(tallies.members)}
@@ -121,10 +127,10 @@ class HubChooser:
         single = [
             tuple(each.weights)
             for each in self._facts.structure.semiflows
-            if each.total == 1 and not self.likeness.shared[list(each.weights)].any()
+            if each.total == 1 and not self._likeness.shared[list(each.weights)].any()
         ]
         tour = max(single, key=len, default=())
-        visited = set(self.likeness.components(tour).tolist()) - {-1}
+        visited = set(self._likeness.components(tour).tolist()) - {-1}
         return tour if len(tour) >= _SHORTEST_TOUR and len(visited) >= _FEWEST_ALIKE else ()
 
     def _parts(self, kind: Sequence[int], count: int) -> list[tuple[int, ...]]:
@@ -133,6 +139,10 @@ class HubChooser:
         ordered = ints(kind)[np.argsort(paces, kind="stable")]
         cuts = np.array_split(ordered, min(count, len(set(paces))))
         return [tuple(sorted(cut.tolist())) for cut in cuts]
+
+    @cached_property
+    def _likely(self) -> Floats:
+        return likely_markings(self._facts, self._deadline)
 
     @cached_property
     def _pace(self) -> dict[int, float]:
@@ -146,10 +156,10 @@ class HubChooser:
         return pace
 
 
-def _window(tally: int, mean: float, top: float, reach: float) -> Coordinate:
+def _window(tally: int, seen: Floats, top: float, reach: float) -> Coordinate:
     top = min(top, MOST_COUNT)
-    width = max(_NARROW, round(reach * (1 + math.sqrt(max(0, min(mean, top - mean))))))
-    floor = int(max(0, min(mean - _PART_BELOW * width, top - width)))
+    width = max(_NARROW, round(min(top, reach * (0.5 + seen.std()))))
+    floor = int(max(0, min(seen.mean() - _PART_BELOW * width, top - width)))
     return Coordinate(tally, floor, int(min(floor + width, top)))
 
 

@@ -10,6 +10,7 @@ from lpbounds.structure.facts import Facts
 
 # A shared place has so many neighbours at least: in all, beside most places, and beside the best.
 _SHARED_NEIGHBOURS, _TIMES_USUAL, _PART_OF_MOST = 6, 2.5, 0.3
+_FURTHEST = 3
 
 
 class Likeness:
@@ -30,19 +31,16 @@ class Likeness:
             _SHARED_NEIGHBOURS, _TIMES_USUAL * usual, _PART_OF_MOST * most
         )
 
-    def pairs(self, budget: int) -> Mask:
-        """All pairs of places if the budget allows; else shared ones with all, and near ones."""
-        if self.neighbours.size <= budget:
-            return np.ones_like(self.neighbours)
+    def near_pairs(self, budget: int) -> Mask:
+        """Shared places with all, and others with their neighbours, or further if few enough."""
         private = (self.neighbours & np.outer(~self.shared, ~self.shared)).astype(np.float32)
-        pairs = self.neighbours | self.shared | self.shared[:, None]
-        near = private
-        while True:
+        pairs, near = self.neighbours | self.shared | self.shared[:, None], private
+        for _ in range(1, _FURTHEST):
             near = np.minimum(near @ private, 1)
-            wider = pairs | (near > 0)
-            if not pairs.sum() < wider.sum() <= budget / 4:
-                return pairs
+            if np.count_nonzero(wider := pairs | (near > 0)) > budget:
+                break
             pairs = wider
+        return pairs
 
     def components(self, apart: Collection[int]) -> Ints:
         """A number for each place, equal for those that are joined without the places `apart`."""
