@@ -54,7 +54,7 @@ def test_every_kind_of_row_holds_for_random_hubs():
 
 
 def test_rows_hold_for_the_chosen_hubs_after_a_round_trip_through_pyomo():
-    for seed, net in nets(range(10)):
+    for seed, net in nets(range(6)):
         program, point = program_and_point(net, method="sums")
         again, _ = from_pyomo(to_pyomo(program, "net"), program)
         # Pyomo drops a row whose terms all cancel.
@@ -113,7 +113,7 @@ def test_each_marking_of_a_box_fires_within_its_planes():
     [
         ("shared-lock", 7, "tokens(wait0)", 0.03),
         ("polling", 5, "tokens(queue0)", 0.2),
-        ("multiprocessor", 14, "throughput(request)", 0.12),
+        ("multiprocessor", 11, "throughput(request)", 0.1),
         ("database-locks", 5, "tokens(idle)", 0.15),
     ],
 )

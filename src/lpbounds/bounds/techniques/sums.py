@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Ratio
 from lpbounds.bounds.scheduler import Job, Pause, Steps
@@ -14,10 +15,10 @@ from lpbounds.errors import NotApplicableError
 from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Linear, Mean, MeanTokens
 from lpbounds.regions.sums.cells import Hub
-from lpbounds.regions.sums.hubs import HubChooser
+from lpbounds.regions.sums.hubs import HubChooser, Order
 
 # The size of a hub is about its number of variables. Half as many pairs of places go with it.
-_SIZES = (0, 10_000, 20_000, 40_000, 80_000, 160_000)
+_SIZES = (0, 9000, 18_000, 36_000, 72_000, 144_000)
 _FEWEST_PAIRS = 5000
 # Places times transitions: the most for any net, and for one in which nothing is shared.
 _LARGEST_NET, _LARGEST_UNSHARED = 1_000_000, 20_000
@@ -28,11 +29,17 @@ _WORTHWHILE_GAIN = 0.02
 _SHARING_WEIGHT = 4
 
 
+class _Extent(NamedTuple):
+    hub: Hub
+    pairs: int
+
+
 def one_coverage(session: Session) -> Coverage:
     """For where the method must be one program: a middling hub, with the first measure in focus."""
     if reason := _obstacle(session):
         raise NotApplicableError(f"{reason}. Choose another method.")
-    return _coverage_of(session, _SIZES[2], next(iter(_by_focus(session, with_ratios=True)), ()))[0]
+    focus = next(iter(_by_focus(session, with_ratios=True)), ())
+    return _coverage_of(session, _SIZES[2], focus, Order.WAITING)[0]
 
 
 def _chooser_of(session: Session) -> HubChooser:
@@ -52,16 +59,15 @@ def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
 
 
 def _coverage_of(
-    session: Session, size: int, focus: tuple[int, ...]
-) -> tuple[Coverage, tuple[Hub, int]]:
-    """Also its extent: the hub, and the number of pairs."""
+    session: Session, size: int, focus: tuple[int, ...], order: Order
+) -> tuple[Coverage, _Extent]:
     chooser = session.shared(_chooser_of)
-    cells = chooser.cells(focus, size)
+    cells = chooser.cells(focus, order, size)
     pairs = chooser.pairs(max(_FEWEST_PAIRS, size // 2))
     coverage = Coverage(
         averages=session.averages, known=session.ledger.proved(), cells=cells, products=pairs
     )
-    return coverage, (cells.hub, int(pairs.sum()))
+    return coverage, _Extent(cells.hub, int(pairs.sum()))
 
 
 def _obstacle(session: Session) -> str | None:
@@ -83,25 +89,36 @@ def _jobs(session: Session) -> Iterator[Job]:
 
 
 def _one_side(session: Session, sign: int, sizes: tuple[int, ...]) -> Steps:
-    """A larger size may give the same program again, which is not solved twice."""
-    solved: dict[Goal, tuple[Hub, int]] = {}
+    """At each size, the other order of coordinates is tried if the one that last gained fails."""
+    solved: set[tuple[Goal, _Extent]] = set()
+    orders = defaultdict[tuple[int, ...], list[Order]](lambda: list(Order))
     for size in sizes:
         seconds = 0.0
         for focus, subjects in _by_focus(session, with_ratios=not size).items():
-            coverage, extent = _coverage_of(session, size, focus)
-            goals = [
-                Goal(each, sign) for each in subjects if solved.get(Goal(each, sign)) != extent
-            ]
-            if not goals:
-                continue
-            solved.update(dict.fromkeys(goals, extent))
-            relaxation = session.relax(coverage, session.options.families("sums"))
-            started = time.monotonic()
-            for attempt in tighten(session, relaxation, goals, "sums", session.deadline):
-                seconds = time.monotonic() - started
-                yield Pause(fruitless=attempt.gain < _WORTHWHILE_GAIN, next_seconds=seconds)
-                started = time.monotonic()
+            for order in orders[focus]:
+                coverage, extent = _coverage_of(session, size, focus, order)
+                goals = [Goal(s, sign) for s in subjects if (Goal(s, sign), extent) not in solved]
+                solved.update((goal, extent) for goal in goals)
+                gained = False
+                for gain, seconds in _gains(session, coverage, goals):
+                    gained |= gain >= _WORTHWHILE_GAIN
+                    yield Pause(fruitless=gain < _WORTHWHILE_GAIN, next_seconds=seconds)
+                if gained:
+                    orders[focus] = [order, *(other for other in Order if other is not order)]
+                    break
         yield Pause(next_seconds=_TIME_GROWTH * seconds)
+
+
+def _gains(
+    session: Session, coverage: Coverage, goals: list[Goal]
+) -> Iterator[tuple[float, float]]:
+    """The share of the width that each solve removed, and the seconds that it took."""
+    if goals:
+        relaxation = session.relax(coverage, session.options.families("sums"))
+        started = time.monotonic()
+        for attempt in tighten(session, relaxation, goals, "sums", session.deadline):
+            yield attempt.gain, time.monotonic() - started
+            started = time.monotonic()
 
 
 def _by_focus(

@@ -151,29 +151,23 @@ class FiringSlices:
     def rate_rows(self) -> Iterator[Rows]:
         """A flux lies between the rate times planes below and above the degree."""
         f, c, s = self.firings, self.firings.conditions, self.slices
-        mass = s.mass[f.box]
-        slow = self._open & (f.rate_low > 0)
-        yield (
-            (self.flux >= self._floor * f.rate_low)
-            .where(slow & f.floored)
-            .named(*self.labels, "plane")
-        )
-        fewest = mass * times(f.rate_low, f.fewest)
-        yield (
-            (self.flux >= fewest)
-            .where(slow & ~f.linear & (f.fewest > 0))
-            .named(*self.labels, "fewest")
-        )
-        capped = self._open & np.isfinite(f.rate_high)
-        full = times(f.rate_high, f.most)
-        yield (
-            (self.flux <= mass * full).where(capped & np.isfinite(full)).named(*self.labels, "most")
-        )
+        slow, mass = self._open & (f.rate_low > 0), s.mass[f.box]
+        rows = self.flux >= self._floor * f.rate_low
+        yield rows.where(slow & f.floored).named(*self.labels, "plane")
+        rows = self.flux >= mass * times(f.rate_low, f.fewest)
+        yield rows.where(slow & ~f.linear & (f.fewest > 0)).named(*self.labels, "fewest")
+
+        capped, full = self._open & np.isfinite(f.rate_high), times(f.rate_high, f.most)
+        enough = times(c.weight, f.most[c.firing])
+        per_token = (c.weight > 0) & (c.least - c.low <= enough)
+        implied = sums(c.firing, per_token & (c.high <= enough), f.size) > 0
+        rows = (self.flux <= mass * full).where(capped & np.isfinite(full) & ~implied)
+        yield rows.named(*self.labels, "most")
+
         k, rate, full = f.box[c.firing], f.rate_high[c.firing], full[c.firing]
         flux, tokens, mass = self.flux[c.firing], s.tokens(k, c.p), s.mass[k]
         labels = (*(part[c.firing] for part in self.labels), s.tallies.names[c.p])
         capped = capped[c.firing]
-        per_token = (c.weight > 0) & (c.least - c.low <= times(c.weight, f.most[c.firing]))
         yield (flux * c.weight <= tokens * rate).where(capped & per_token).named(*labels, "tokens")
         capped &= np.isfinite(full)
         rows = flux * (c.least - c.low) <= (tokens - mass * c.low) * full

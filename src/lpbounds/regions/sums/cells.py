@@ -15,8 +15,8 @@ from lpbounds.regions.sums.firings import FiringRates
 from lpbounds.regions.sums.tallies import Boxes, Tallies
 from lpbounds.structure.facts import Facts
 
-# A layer costs about so many variables, besides one for each tally that it leaves open.
-_LAYER_SIZE = 10
+# The `size` counts variables, roughly. An edge has so many, and one for each followed tally.
+_EDGE_SIZE = 3
 # Caps the tables of boxes.
 _MOST_ENTRIES = 1_000_000
 
@@ -126,7 +126,7 @@ class Cells:
         layers: list[tuple[Any, ...]] = []
         pools: list[tuple[int, int]] = []
         edges: list[tuple[int, int]] = []
-        searched = count = self.size = 0
+        searched = count = open_tallies = 0
         while fresh := list(numbers)[searched:]:
             deadline.check()
             cell, level = np.repeat(np.arange(len(fresh)), len(levels)), np.tile(levels, len(fresh))
@@ -143,7 +143,8 @@ class Cells:
                         edges.append((len(pools), numbers.setdefault(target, len(numbers))))
                     pools.append((count + k, step))
             searched, count = searched + len(fresh), count + len(kept)
-            self.size += int((boxes.low < boxes.high).sum()) + _LAYER_SIZE * len(kept)
+            open_tallies += int((boxes.low < boxes.high).sum())
+            self.size = count + open_tallies + len(edges) * (_EDGE_SIZE + len(self.hub.followed))
             if self.size > most_size or len(numbers) * tallies.size > _MOST_ENTRIES:
                 raise TooLargeError
         self.values: Floats = np.array(list(numbers)).reshape(len(numbers), -1)

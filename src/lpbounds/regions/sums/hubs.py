@@ -7,7 +7,9 @@ tokens in each kind of place. Either way the component in `focus` is seen place 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from enum import Enum, auto
 from functools import cached_property
+from itertools import islice
 
 import numpy as np
 
@@ -23,12 +25,23 @@ from lpbounds.structure.facts import Facts
 _LARGEST_FOCUS = 6
 _FEWEST_ALIKE = 3
 _SHORTEST_TOUR = 8
+# Where components hold several tokens, smaller groups gain less than wider windows do.
+_GROUP_SIZE = 10
 # A coordinate with a larger range is wide, and may be left out.
 _NARROW = 4
 # A window spans so many standard deviations.
 _REACHES = (2, 3, 4, 5.5, 7.5, 10, 14)
 # Queues have long tails, so a window reaches further above the mean than below it.
 _PART_BELOW = 0.4
+
+
+class Order(Enum):
+    """Which wide coordinates come first, when not all of them fit."""
+
+    # The totals that immediates wait for show whether the resources are busy.
+    WAITING = auto()
+    # What the focus waits for shows how often it wins them. Then come the smallest ranges.
+    FOCUS = auto()
 
 
 class HubChooser:
@@ -38,6 +51,8 @@ class HubChooser:
         self._tour = self._longest_tour()
         self._hub_places = set(self._tour or np.flatnonzero(self._likeness.shared).tolist())
         self._component = self._likeness.components(self._hub_places)
+        immediates = (each for each in facts.net.transitions if each.immediate)
+        self._waited_for = {p for each in immediates for p in each.read_places}
         self._found: dict[Hub, Cells] = {}
         self._too_large: dict[Hub, float] = {}
         self._tallies: dict[tuple[tuple[int, ...], ...], Tallies] = {}
@@ -49,15 +64,19 @@ class HubChooser:
         return bool(self._tour) or (alike and bool(self._hub_places))
 
     def focus(self, places: Iterable[int]) -> tuple[int, ...]:
-        """The one small component that these places belong to or touch, if there is such."""
-        chosen = ints(places)
+        """The one small component of these places, or else they and what they wait for."""
+        chosen, net = ints(places), self._facts.net
         own = set(self._component[chosen].tolist()) - {-1}
         if not own and self._tour:
             near = self._likeness.neighbours[chosen].any(axis=0)
             own = set(self._component[near].tolist()) - {-1}
-        members = np.isin(self._component, list(own)) & self._facts.regular
-        small = len(own) == 1 and members.sum() <= _LARGEST_FOCUS
-        return tuple(np.flatnonzero(members).tolist()) if small else ()
+        members = set(np.flatnonzero(np.isin(self._component, list(own))).tolist())
+        if len(members) > _LARGEST_FOCUS:
+            members = set(chosen.tolist()) - self._hub_places
+            joins = [net.transitions[t] for p in members for t in net.readers[p]]
+            members.update(p for each in joins if each.immediate for p in each.read_places)
+        small = len(own) == 1 and len(members) <= _LARGEST_FOCUS
+        return tuple(sorted(p for p in members if small and self._facts.regular[p]))
 
     def pairs(self, budget: int) -> Mask:
         """The places whose products get variables. On a tour, near ones alone are no use."""
@@ -66,11 +85,11 @@ class HubChooser:
             return np.ones((count, count), dtype=bool)
         return np.eye(count, dtype=bool) if self._tour else self._likeness.near_pairs(budget)
 
-    def cells(self, focus: Collection[int], most_size: float) -> Cells:
+    def cells(self, focus: Collection[int], order: Order, most_size: float) -> Cells:
         """As many coordinates as fit, and then windows as wide as fit."""
 
         def fitting(wide: int, reach: float) -> Cells | None:
-            hub = self._hub(focus, wide, reach)
+            hub = self._hub(focus, order, wide, reach)
             if hub not in self._found and self._too_large.get(hub, -1) < most_size:
                 try:
                     self._found[hub] = Cells(self._facts, hub, most_size, self._deadline)
@@ -88,7 +107,7 @@ class HubChooser:
             best = cells
         return best or Cells(self._facts, Hub(), math.inf, self._deadline)
 
-    def _hub(self, focus: Collection[int], wide: int, reach: float) -> Hub:
+    def _hub(self, focus: Collection[int], order: Order, wide: int, reach: float) -> Hub:
         """With at most so many wide coordinates."""
         kinds = [tuple(p for p in kind if p not in focus) for kind in self._kinds]
         kinds = [] if self._tour else [kind for kind in kinds if len(kind) > 1]
@@ -105,12 +124,22 @@ class HubChooser:
             set(tallies.kind[self._facts.regular].tolist()),
             key=lambda q: (high[q] - low[q], seen[q].mean()),
         )
+
+        def rank(q: int) -> tuple[bool, bool]:
+            waits = not self._waited_for.isdisjoint(tallies.members[q])
+            first = waits and (q in focus) == (order is Order.FOCUS)
+            return not first, order is Order.WAITING and not waits
+
         span, coordinates = _Span(tallies), []
-        for q in [*self._tour, *focus] if self._tour else totals:
-            is_wide = bool(high[q] - low[q] > _NARROW)
-            if wide >= is_wide and (span.widen(q) or q in self._tour):
-                coordinates.append(_window(q, seen[q], whole.high[0, q], reach))
-                wide -= is_wide
+        axes = [*self._tour, *focus] if self._tour else totals
+        top = np.minimum(whole.high[0], MOST_COUNT)
+        for q in axes:
+            if high[q] - low[q] <= _NARROW and (span.widen(q) or q in self._tour):
+                # Vanishing markings may lie outside the range of the tangible ones.
+                ends = max(0, low[q] - _NARROW), min(top[q], high[q] + _NARROW)
+                coordinates.append(Coordinate(q, int(min(ends)), int(ends[1])))
+        for q in islice(filter(span.widen, sorted(axes, key=rank)), wide):
+            coordinates.append(_window(q, seen[q], top[q], reach))
         followed = [q for q, floor, ceiling in coordinates if floor > low[q] or ceiling < high[q]]
         number = {tuple(members): q for q, members in enumerate(tallies.members)}
         groups = {
@@ -137,7 +166,9 @@ class HubChooser:
         """The places of a kind, cut into groups whose components hold the hub about as long."""
         paces = [self._pace[self._component[p]] for p in kind]
         ordered = ints(kind)[np.argsort(paces, kind="stable")]
-        cuts = np.array_split(ordered, min(count, len(set(paces))))
+        single = all(self._facts.upper[list(each)].max() <= 1 for each in self._kinds if each[1:])
+        most = len(kind) if single else math.ceil(len(kind) / _GROUP_SIZE)
+        cuts = np.array_split(ordered, min(count, len(set(paces)), most))
         return [tuple(sorted(cut.tolist())) for cut in cuts]
 
     @cached_property
@@ -157,7 +188,6 @@ class HubChooser:
 
 
 def _window(tally: int, seen: Floats, top: float, reach: float) -> Coordinate:
-    top = min(top, MOST_COUNT)
     width = max(_NARROW, round(min(top, reach * (0.5 + seen.std()))))
     floor = int(max(0, min(seen.mean() - _PART_BELOW * width, top - width)))
     return Coordinate(tally, floor, int(min(floor + width, top)))
