@@ -29,7 +29,14 @@ from tests import forcing, hearings
 from tests import random_nets as nets
 from tests.delays.nets import as_gamma, random_erlang_net
 from tests.delays.residual_point import program_and_residual_point
-from tests.judging import broken_rows, exact_or_none, program_and_point, wrong_bounds
+from tests.judging import (
+    broken_rows,
+    exact_or_none,
+    program_and_point,
+    program_and_point_of_random_hub,
+    wrong_bounds,
+)
+from tests.sharing_nets import random_sharing_net
 
 _NO_SHORT_CUTS = ["chain", "product_form"]
 _CAPACITY = 26
@@ -41,6 +48,7 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "general": lambda seed: (nets.random_net(seed),) * 2,
     "marked graph": lambda seed: (nets.random_marked_graph(seed),) * 2,
     "weighted graph": lambda seed: (nets.random_marked_graph(seed, weighted=True),) * 2,
+    "sharing": lambda seed: (random_sharing_net(seed),) * 2,
     "phase-type": lambda seed: (nets.with_phases(nets.random_net(seed), seed),) * 2,
     "whole delays": lambda seed: (as_gamma(net := random_erlang_net(seed)), net),
     "fractional": lambda seed: (nets.with_fractions(nets.random_net(seed), seed),) * 2,
@@ -56,7 +64,7 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "elimination": hearings.model_without_immediates,
     "driven file": hearings.driven_model,
 }
-_KIND_WEIGHTS = (10, 2, 2, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
+_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},
@@ -68,9 +76,10 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "large chain": forcing.only("chain") | {"time": 20},
     "parts": forcing.only("chain", "parts") | {"time": 20},
     "large windows": forcing.only("windows", "operational") | {"region_size": 30, "time": 0.3},
+    "sums": {"method": "sums", "time": 0.5},
     "rows": {},
 }
-_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 4)
+_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 3, 5)
 
 
 def attack(seed: int) -> tuple[int, str, str, str] | None:
@@ -113,6 +122,9 @@ def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:
             method = rng.choice([("liu", None), ("regions", size)])
             return ", ".join(broken_rows(*program_and_residual_point(truth, *method, lean))[:5])
         judge = truth if truth is not net else None
+        if kind == "sharing" or rng.random() < 0.3:
+            judged = program_and_point_of_random_hub(net, seed, measures, judge)
+            return ", ".join(broken_rows(*judged)[:5])
         return ", ".join(
             broken_rows(*program_and_point(net, measures, "regions", size, lean, judge))[:5]
         )

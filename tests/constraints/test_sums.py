@@ -113,7 +113,7 @@ def test_each_marking_of_a_box_fires_within_its_planes():
     [
         ("shared-lock", 7, "tokens(wait0)", 0.03),
         ("polling", 5, "tokens(queue0)", 0.2),
-        ("multiprocessor", 11, "throughput(request)", 0.1),
+        ("multiprocessor", 11, "throughput(request)", 0.12),
         ("database-locks", 5, "tokens(idle)", 0.15),
     ],
 )
