@@ -6,9 +6,19 @@ import pytest
 import lpbounds
 from lpbounds.bounds.techniques.growth.epochs import best_offsets
 from lpbounds.bounds.techniques.growth.epochs_proof import WaitGraph
+from lpbounds.bounds.techniques.growth.latest import best_starts, slowest_window
 from lpbounds.bounds.techniques.growth.linked_group import linked_groups
 from lpbounds.deadline import Deadline
-from tests.delays.nets import LAWS, fixed, law, line, queue, unexpanded, with_many_phases
+from tests.delays.nets import (
+    LAWS,
+    fixed,
+    law,
+    line,
+    queue,
+    unexpanded,
+    with_erlangs,
+    with_many_phases,
+)
 from tests.judging import exact_or_none
 from tests.random_nets import random_marked_graph, random_net
 
@@ -96,3 +106,33 @@ def test_rounding_is_paid_for():
     for cycle, proved in ((np.nextafter(0.3, 1), False), (0.3 * (1 + 1e-10), True)):
         claim = witness._replace(cycle=np.full(2, cycle), tilt=np.ones(2), cap=np.ones(2, int))
         assert (claim.throughputs()[1] > 0) == proved
+
+
+def starts_of(net):
+    window = slowest_window(unexpanded(net).facts)
+    return window and best_starts(window, Deadline())
+
+
+@pytest.mark.parametrize(("kind", "buffer"), [("uniform", 1), ("uniform", 2), ("lognormal", 3)])
+def test_a_line_is_no_faster_than_proved(kind, buffer):
+    truth = simulated_line(LAWS[kind][1].rvs((5000, 6), random_state=1), buffer)
+    found = starts_of(line([law(kind)] * 6, buffer))
+    assert truth < found.throughput() < min(1.3 * truth, 0.9 if buffer > 1 else 0.48)
+    assert found._replace(cycle=found.cycle * 1.05).throughput() == np.inf
+    assert found._replace(offset=found.offset * np.nan).throughput() == np.inf
+
+
+def test_two_stations_in_turn_are_bounded_closely():
+    """With a buffer of 1 they alternate, so a cycle takes the sum of the means."""
+    assert 0.5 <= starts_of(line([law("gamma"), fixed(1)], 1)).throughput() < 0.505
+
+
+def test_random_nets_with_phases_are_no_faster_than_proved():
+    proved = 0
+    for seed in range(0, 48, 3):
+        net = with_erlangs(random_marked_graph(seed) if seed % 4 else random_net(seed), seed)
+        if (found := starts_of(net)) and (exact := exact_or_none(net)):
+            name = list(net.transitions)[found.window.transitions[0]]
+            assert exact[f"throughput({name})"].value <= found.throughput(), seed
+            proved += found.throughput() < np.inf
+    assert proved > 5

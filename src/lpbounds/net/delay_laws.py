@@ -106,7 +106,7 @@ def capped_times(delay: Distribution, tilt: float) -> CappedTimes:
 
 
 def survival(delay: Distribution, times: Floats) -> tuple[Floats, Floats]:
-    """Limits of P(S > time), for a gamma, lognormal or Weibull time."""
+    """Limits of P(S > time), for any delay but one known by its mean or by unequal phases."""
     return _tail_limits(delay, times, 0)
 
 
@@ -134,8 +134,13 @@ def _tail(delay: Distribution, times: Floats, power: int) -> Floats:
         if delay.kind == "weibull":
             shape = given["shape"]
             return gammaincc(1 + power / shape, (times / given["scale"]) ** shape)
-        if delay.kind == "gamma":
-            return gammaincc(given["shape"] + power, times * given["shape"] / delay.mean)
+        if delay.kind in ("gamma", "erlang"):
+            shape = given["shape" if delay.kind == "gamma" else "stages"]
+            return gammaincc(shape + power, times * shape / delay.mean)
+        if delay.kind in ("deterministic", "uniform"):
+            assert power == 0
+            ends = [given.get("low", delay.mean), given.get("high", delay.mean)]
+            return np.interp(times, ends, [1, 0]) if ends[0] < ends[1] else (times < ends[0]) * 1.0
         assert delay.kind == "lognormal"
         variance = math.log1p((given["deviation"] / delay.mean) ** 2)
         return ndtr((variance * (power - 0.5) - np.log(times / delay.mean)) / math.sqrt(variance))

@@ -11,6 +11,7 @@ _MODULES = (
     "insensitivity",
     "traffic",
     "growth.epochs",
+    "growth.latest",
     "one_clock.technique",
     "stability",
     "workload",
