@@ -25,7 +25,11 @@ from tests.random_nets import random_marked_graph, random_net
 
 def offsets_of(net):
     groups = linked_groups(unexpanded(net).facts)
-    return best_offsets(WaitGraph(groups), Deadline()) if groups else None
+    if not groups:
+        return None
+    witness, offered = best_offsets(WaitGraph(groups), Deadline())
+    assert (offered == witness.throughputs()).all()
+    return witness
 
 
 def simulated_line(times, buffer):
@@ -52,7 +56,8 @@ def test_random_nets_with_phases_are_no_slower_than_proved():
 
 
 def test_fixed_times_give_the_cycle_time():
-    result = lpbounds.bound(line([fixed(1 + k % 3 / 4) for k in range(20)], 1), "throughput(t0)")
+    net = line([fixed(1 + k % 3 / 4) for k in range(20)], 1)
+    result = lpbounds.bound(net, "throughput(t0)", gap=1e-4)
     found = result["throughput(t0)"]
     assert found.lower <= 1 / (1.25 + 1.5) <= found.upper <= found.lower * 1.001
     assert found.lower_method == "epochs"

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from lpbounds.arrays import Floats, Mask, floats, times
+from lpbounds.arrays import Floats, Mask, times
 from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms
 from lpbounds.net.delay_laws import TimeLeft, time_left
@@ -80,8 +80,10 @@ def mean_draws(facts: Facts, *clocks: ClockSet, place: int | None = None) -> Flo
         change = 1 if place is None else branch.change.get(place, 0)
         return branch.probability * change * math.prod(each.draws(u, branch) for each in clocks)
 
-    transitions = enumerate(facts.net.transitions)
-    return floats(sum(product(u, b) for b in each.branches) for u, each in transitions) * facts.live
+    first, means = clocks[0], np.zeros(len(facts.live))
+    for u in {first.t, *(() if first.station is None else facts.net.changers[first.station])}:
+        means[u] = sum(product(u, branch) for branch in facts.net.transitions[u].branches)
+    return means * facts.live
 
 
 class Weighted(NamedTuple):

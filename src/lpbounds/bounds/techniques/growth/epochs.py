@@ -48,7 +48,7 @@ class _Search:
         self._members = np.bincount(graph.component[timed], minlength=graph.count)
         self._wanted = np.bincount(graph.component, ~graph.known) == 0
         self._centre = _centring(graph)
-        self._least = np.full(graph.count, np.inf)
+        self.least = np.full(graph.count, np.inf)
         self._aversion = np.full(graph.count, float(_AVERSION))
         offset, cap = self._centre * self._scale[graph.component], np.zeros(graph.size, dtype=int)
         self.best = EpochOffsets(graph, 1 / self._scale, self._scale, offset, cap)
@@ -67,7 +67,7 @@ class _Search:
         cut = np.bincount(graph.component, graph.visits * times.excess)
         step, rising = self._precision(tilt), self._scale
         for _ in range(_MOST_STEPS):
-            room, lacking = self._least - cut, np.isinf(self._least)
+            room, lacking = self.least - cut, np.isinf(self.least)
             active = self._wanted & (step >= self._precision(tilt)) & (room > _SLACK * self._scale)
             if not active.any():
                 break
@@ -75,16 +75,14 @@ class _Search:
             found = self._solved(self.best._replace(tilt=tilt, cap=cap), cycle, times.tilted)
             better = self._keep(found, found.cycle_times(times), aversion)
             step, rising = step * np.where(better, 4, np.where(lacking, 1, 1 / 3)), 2 * rising
-        self._wanted &= np.isfinite(self._least)
+        self._wanted &= np.isfinite(self.least)
 
     def _precision(self, tilt: Floats) -> Floats:
-        return np.minimum(
-            _PRECISION * np.minimum(self._least, self._scale), _STEEP_PRECISION / tilt
-        )
+        return np.minimum(_PRECISION * np.minimum(self.least, self._scale), _STEEP_PRECISION / tilt)
 
     def _keep(self, found: EpochOffsets, cycle: Floats, aversion: Floats) -> Mask:
-        better = cycle < self._least
-        self._least = np.where(better, cycle, self._least)
+        better = cycle < self.least
+        self.least = np.where(better, cycle, self.least)
         self._aversion = np.where(better, aversion, self._aversion)
         own = better[self._graph.component]
         fields = zip((better, better, own, own), found[1:], self.best[1:], strict=True)
@@ -141,11 +139,12 @@ def _centring(graph: WaitGraph) -> Floats:
     return solve(difference.T @ graph.lag) if solve else np.zeros(graph.size)
 
 
-def best_offsets(graph: WaitGraph, deadline: Deadline) -> EpochOffsets:
+def best_offsets(graph: WaitGraph, deadline: Deadline) -> tuple[EpochOffsets, Floats]:
+    """The witness, and the throughputs that it proves."""
     search = _Search(graph, deadline)
     with suppress(OutOfTime):
         search.run()
-    return search.best
+    return search.best, graph.throughputs(search.least)
 
 
 def _opening(session: Session) -> None:
@@ -153,8 +152,8 @@ def _opening(session: Session) -> None:
     session.obstacles["epochs"] = "the places with one producer and one consumer give no bound"
     if not graph.known.any():
         return
-    witness = best_offsets(graph, session.deadline.share(0.4))
-    for t, throughput in enumerate(witness.throughputs().tolist()):
+    witness, throughputs = best_offsets(graph, session.deadline.share(0.4))
+    for t, throughput in enumerate(throughputs.tolist()):
         if throughput:
             session.obstacles.pop("epochs", None)
             goal = Goal(Linear.of(Throughput(t)), LOWER)

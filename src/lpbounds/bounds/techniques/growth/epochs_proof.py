@@ -54,8 +54,8 @@ class WaitGraph:
                     self.known[t] = True
                     waits += [(t, *wait) for wait in own]
         row, column = ints(wait[0] for wait in waits), ints(wait[1] for wait in waits)
-        self.waiters = sparse.csr_array((np.ones(len(row)), (column, row)), shape=(size, size))
-        self.count, component = connected_components(self.waiters, connection="strong")
+        self._waiters = sparse.csr_array((np.ones(len(row)), (column, row)), shape=(size, size))
+        self.count, component = connected_components(self._waiters, connection="strong")
         self.component: Ints = component.astype(int)
         inner = [wait for wait in waits if component[wait[0]] == component[wait[1]]]
         alone = set(range(size)).difference(wait[0] for wait in inner)
@@ -68,6 +68,18 @@ class WaitGraph:
             t: facts.net.transitions[t].delay or exponential_time(facts.rate_low[t])
             for t in np.flatnonzero(serving).tolist()
         }
+
+    def throughputs(self, cycle_times: Floats) -> Floats:
+        """Each transition takes the slowest of the components that it waits for."""
+        cycle = cycle_times[self.component]
+        slowest, waiters = np.zeros(self.size), self._waiters.tolil().rows
+        for first in np.argsort(-cycle).tolist():
+            reached = [first]
+            for t in reached:
+                if not slowest[t]:
+                    slowest[t] = cycle[first]
+                    reached += waiters[t]
+        return lowered(self.visits / slowest, 4)
 
 
 class EpochOffsets(NamedTuple):
@@ -88,8 +100,7 @@ class EpochOffsets(NamedTuple):
         for t, delay in graph.delays.items():
             if (tilt := self.tilt[graph.component[t]]) > 0:
                 tilted[t], excess[t] = (part[self.cap[t]] for part in capped_times(delay, tilt))
-        cycle = self.cycle_times(CappedTimes(tilted, excess))[graph.component]
-        return lowered(graph.visits / _slowest_waited_for(graph, cycle), 4)
+        return graph.throughputs(self.cycle_times(CappedTimes(tilted, excess)))
 
     def cycle_times(self, times: CappedTimes) -> Floats:
         """The time for a unit of progress in each component alone, or infinity if not proved."""
@@ -111,17 +122,6 @@ class EpochOffsets(NamedTuple):
         proved = (sums(graph.component, failed, graph.count) == 0) & (self.tilt > 0)
         cut = sums(graph.component, graph.visits * times.excess, graph.count)
         return np.where(proved & (self.cycle > 0), raised(self.cycle + cut, graph.size + 4), np.inf)
-
-
-def _slowest_waited_for(graph: WaitGraph, cycle: Floats) -> Floats:
-    slowest, waiters = np.zeros(graph.size), graph.waiters.tolil().rows
-    for first in np.argsort(-cycle).tolist():
-        reached = [first]
-        for t in reached:
-            if not slowest[t]:
-                slowest[t] = cycle[first]
-                reached += waiters[t]
-    return slowest
 
 
 def _waits(group: LinkedGroup, t: int) -> list[Wait] | None:
