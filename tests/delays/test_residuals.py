@@ -20,7 +20,7 @@ def pollaczek_khinchine(load, square):
 
 def test_every_row_holds_on_random_nets(monkeypatch):
     """The moment rows are forced in beside the regions, as they are for an open net."""
-    monkeypatch.setattr(clock_moments, "_are_needed", lambda _: True)
+    monkeypatch.setattr(clock_moments, "_are_needed", lambda *_: True)
     checked = Counter()
     for seed in range(36):
         if exact_or_none(net := random_erlang_net(seed)):

@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 
 # The most residuals times places and transitions. Beyond, these rows would crowd out the others.
 _MOST_PRODUCTS = 1200
+_FEW_PRODUCTS = 100
 
 
 class ClockSet(NamedTuple):
@@ -100,9 +101,15 @@ class Weighted(NamedTuple):
         return Weighted(*(a * own - b * its for a, b in zip(self, other, strict=True)))
 
 
-def _are_needed(variables: "Variables") -> bool:
-    """Regions have rows of their own, and need these only for queues without a bound."""
-    return variables.coverage.atlas is None or bool(np.isinf(variables.facts.upper).any())
+def _are_needed(variables: "Variables", sets: list[ClockSet]) -> bool:
+    """Regions have rows of their own. These join them for queues without a bound, or if cheap.
+
+    Variables without a limit are never cheap: they rule out the interior-point method.
+    """
+    f = variables.facts
+    few = len(sets) * (len(f.upper) + len(f.live)) <= _FEW_PRODUCTS
+    cheap = few and all(each.left.most < math.inf for each in sets)
+    return variables.coverage.atlas is None or cheap or bool(np.isinf(f.upper).any())
 
 
 class ClockMoments:
@@ -117,7 +124,7 @@ class ClockMoments:
             places * count > variables.coverage.pairs
             or len(self.sets) * (places + count) > _MOST_PRODUCTS
         )
-        if self.too_many or not (self.sets and _are_needed(variables)):
+        if self.too_many or not (self.sets and _are_needed(variables, self.sets)):
             self.sets, self.residuals = [], []
             return
         self.steady: Mask = f.exponential & (f.rate_low == f.rate_high) & (f.rate_low > 0)
