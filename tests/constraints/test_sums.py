@@ -28,7 +28,7 @@ KINDS_OF_ROW = {
     "slice_population": {"least", "most"},
     "slice_rate": {"plane", "fewest", "most", "tokens", "short", "crowded"},
     "product_link": {"flow", "least", "most", "cells", "min", "max", "apart"},
-    "cell_moment": {"slowest", "fastest", "inputs", "gain", "loss", "least", "most"},
+    "cell_moment": {"slowest", "fastest", "gain", "loss", "least", "most"},
 }
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpbounds.arrays import ints, matches, positions, sums
+from lpbounds.arrays import ints, sums
 from lpbounds.constraints.regional import between
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Rows
@@ -76,7 +76,6 @@ def cell_moment(v: Variables) -> Iterator[Rows]:
     yield rows.named(x.cell_names[cell], names[q])
     yield from x.uneven_edges[1].invariant_rows()
     yield from _pool_rates(v)
-    yield from _own_inputs(v)
     yield from _fork_moves(v)
 
 
@@ -99,34 +98,6 @@ def _pool_rates(v: Variables) -> Iterator[Rows]:
         (seen <= held * high)
         .where(free & (low < high) & np.isfinite(high))
         .named(*labels, "fastest")
-    )
-
-
-def _own_inputs(v: Variables) -> Iterator[Rows]:
-    """Each member of a pool sees at least the tokens that it needs."""
-    x, cells = v.cells, v.cells.cells
-    (pool, firing, _), count = cells.members, len(x.followed)
-    c = cells.firings.conditions
-    several = np.bincount(pool) > 1
-    chosen = np.flatnonzero((several & ~x.steady & (cells.pool_step > 0))[pool])
-    member, condition = matches(firing[chosen], c.firing)
-    parts = [cells.tallies.members[q] for q in x.followed.tolist()]
-    need, part = matches(c.p[condition], ints(p for each in parts for p in each))
-    member, condition = chosen[member[need]], condition[need]
-    column = np.repeat(np.arange(count), ints(map(len, parts)))[part]
-    keys, row = np.unique(pool[member] * count + column, return_inverse=True)
-    needed = x.member_flux[member] * np.maximum(c.least - c.low, 0)[condition]
-    pool, column = np.divmod(keys, count)
-    which, part = matches(column, np.repeat(np.arange(count), ints(map(len, parts))))
-    places = ints(p for each in parts for p in each)[part]
-    anyway = sums(which, cells.boxes.low[cells.pool_layer[pool[which]], places], len(keys))
-    at = positions(keys, x.crossed(cells.edge_pool)[2])
-    seen = x.before[at >= 0].summed_by(at[at >= 0], len(keys))
-    flow = x.flow.summed_by(cells.edge_pool, x.pool_flux.size)[pool]
-    q = x.followed[column]
-    rows = seen >= flow * anyway + needed.summed_by(row, len(keys))
-    yield rows.where(x.slices.free[cells.pool_layer[pool], q]).named(
-        *(label[pool] for label in x.pool_labels), cells.tallies.names[q], "inputs"
     )
 
 

@@ -13,7 +13,7 @@ from itertools import islice
 
 import numpy as np
 
-from lpbounds.arrays import Floats, Mask, ints
+from lpbounds.arrays import Floats, Ints, Mask, ints
 from lpbounds.deadline import Deadline
 from lpbounds.markov.local_net import TIMED, TooLargeError
 from lpbounds.regions.sums.cells import Cells, Coordinate, Hub
@@ -47,10 +47,8 @@ class Order(Enum):
 class HubChooser:
     def __init__(self, facts: Facts, deadline: Deadline) -> None:
         self._facts, self._deadline, self._likeness = facts, deadline, Likeness(facts)
-        self._kinds = self._likeness.kinds()
         self._tour = self._longest_tour()
         self._hub_places = set(self._tour or np.flatnonzero(self._likeness.shared).tolist())
-        self._component = self._likeness.components(self._hub_places)
         immediates = (each for each in facts.net.transitions if each.immediate)
         self._waited_for = {p for each in immediates for p in each.read_places}
         self._found: dict[Hub, Cells] = {}
@@ -60,8 +58,9 @@ class HubChooser:
     @property
     def sees_sharing(self) -> bool:
         """Whether several alike components share something."""
-        alike = max(map(len, self._kinds), default=0) >= _FEWEST_ALIKE
-        return bool(self._tour) or (alike and bool(self._hub_places))
+        if self._tour or not self._hub_places:
+            return bool(self._tour)
+        return max(map(len, self._kinds), default=0) >= _FEWEST_ALIKE
 
     def focus(self, places: Iterable[int]) -> tuple[int, ...]:
         """The one small component of these places, or else they and what they wait for."""
@@ -159,8 +158,10 @@ class HubChooser:
             if each.total == 1 and not self._likeness.shared[list(each.weights)].any()
         ]
         tour = max(single, key=len, default=())
+        if len(tour) < _SHORTEST_TOUR:
+            return ()
         visited = set(self._likeness.components(tour).tolist()) - {-1}
-        return tour if len(tour) >= _SHORTEST_TOUR and len(visited) >= _FEWEST_ALIKE else ()
+        return tour if len(visited) >= _FEWEST_ALIKE else ()
 
     def _parts(self, kind: Sequence[int], count: int) -> list[tuple[int, ...]]:
         """The places of a kind, cut into groups whose components hold the hub about as long."""
@@ -170,6 +171,14 @@ class HubChooser:
         most = len(kind) if single else math.ceil(len(kind) / _GROUP_SIZE)
         cuts = np.array_split(ordered, min(count, len(set(paces)), most))
         return [tuple(sorted(cut.tolist())) for cut in cuts]
+
+    @cached_property
+    def _kinds(self) -> list[tuple[int, ...]]:
+        return self._likeness.kinds()
+
+    @cached_property
+    def _component(self) -> Ints:
+        return self._likeness.components(self._hub_places)
 
     @cached_property
     def _likely(self) -> Floats:

@@ -10,7 +10,8 @@ from lpbounds.structure.facts import Facts
 
 # A shared place has so many neighbours at least: in all, beside most places, and beside the best.
 _SHARED_NEIGHBOURS, _TIMES_USUAL, _PART_OF_MOST = 6, 2.5, 0.3
-_FURTHEST = 3
+# Steps from a place: to those that it pairs with, and to what can tell it from another.
+_FURTHEST, _DEEPEST = 3, 12
 
 
 class Likeness:
@@ -72,7 +73,7 @@ class Likeness:
         ]
         of_place = [0] * len(self.shared)
         of_transition = _numbered(each.immediate for each in self._live)
-        while True:
+        for _ in range(_DEEPEST):
             before = max(of_place, default=0)
             of_transition = _refined(of_transition, ((t, (r, of_place[p])) for t, r, p in arcs))
             of_place = _refined(of_place, ((p, (r, of_transition[t])) for t, r, p in arcs))
