@@ -152,7 +152,7 @@ def test_a_false_measure_of_error_is_rejected(vector, valid):
 @pytest.mark.parametrize(("name", "size", "states"), [("kanban", 2, 4600), ("line", 9, 4**8)])
 def test_the_walks_guess_the_size(name, size, states):
     net = index_net(lpbounds.example(name, size=size))
-    assert states / 1.4 < guess_states(net, 1e7, Deadline()) < 1.4 * states
+    assert states / 1.4 < guess_states(net, (0, 1e7), Deadline()) < 1.4 * states
 
 
 def test_a_net_that_is_far_too_large_is_not_explored(monkeypatch):

@@ -26,10 +26,10 @@ _DISTORTION = 2.0
 _WELL_COVERED = 1.2
 
 
-def guess_states(net: IndexedNet, most: float, deadline: Deadline) -> float:
-    """Vanishing markings count too. A guess above `most` is not refined."""
+def guess_states(net: IndexedNet, close_call: tuple[float, float], deadline: Deadline) -> float:
+    """Vanishing markings count too. Only a first guess within `close_call` is refined."""
     seen, first = _count(net, _LEGS, deadline)
-    if first > most or first < _WELL_COVERED * seen:
+    if not close_call[0] <= first <= close_call[1] or first < _WELL_COVERED * seen:
         return first
     # If longer walks raise the guess, still longer ones would raise it about as much again.
     second = _count(net, _MORE_LEGS, deadline)[1]

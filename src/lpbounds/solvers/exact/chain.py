@@ -63,10 +63,12 @@ def build_chain(
 class ChainSearch:
     """Runs the kernel in slices, so that limits, progress and Ctrl-C all get their turn."""
 
-    def __init__(self, net: IndexedNet, budget: ChainLimits) -> None:
+    def __init__(
+        self, net: IndexedNet, budget: ChainLimits, layout: BitLayout | None = None
+    ) -> None:
         self.net, self.budget = net, budget
         self.compiled = compile_net(net)
-        self.layout = BitLayout.guess(net.initial)
+        self.layout = layout or BitLayout.guess(net.initial)
         self.states = States(
             self.layout.pack(net.initial)[None],
             np.zeros(1, np.int32),

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpbounds.arrays import Floats
 from lpbounds.bounds.scheduler import Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.chain.large_proof import LargeChain, has_moderate_rates
@@ -22,10 +23,12 @@ from lpbounds.solvers.compiled.jit import compiling
 from lpbounds.solvers.exact.census import guess_states
 from lpbounds.solvers.exact.chain import Chain, ChainSearch
 from lpbounds.solvers.exact.limits import MAX_STATES, ChainLimits
+from lpbounds.solvers.exact.packing import BitLayout
 from lpbounds.solvers.exact.solution import solve
 from lpbounds.structure.facts import Facts
 
 _GIGABYTES = 3.0
+_WIDEST_FIELD = 32
 # The walks' guess may be too high by this factor.
 _TOO_HIGH = 1.4
 # A search whose front is still widening will find this many times as much, or more.
@@ -34,8 +37,8 @@ _GROWTH_WHILE_WIDENING = 2
 _BENEFIT_OF_DOUBT, _ALWAYS_TRIED = 3, 50_000
 # Solving takes at least this many times as long as exploring, by kind of marking.
 _SOLVING_VANISHING, _SOLVING_TANGIBLE = 0.5, 3.0
-# With fewer markings than this, the pace of the search says little.
-_PACE_KNOWN = 100_000
+# So few markings are explored sooner than counted, and say little about the search's pace.
+_FEW = 100_000
 
 
 def solve_large(
@@ -63,20 +66,18 @@ def _explore(
 ) -> Generator[Pause, None, Chain | None]:
     net, deadline = order_commuting(_without_dead(selector.facts)), session.deadline
     most = session.options.region_size or int(room * MAX_STATES)
+    upper = selector.facts.upper
+    is_doubtful = np.isinf(upper).any() or selector.groups.rough_size > OVERESTIMATE * most
     with compiling(deadline, session.note):
-        guess = guess_states(net, _TOO_HIGH * most, deadline)
-    upper, rough_size = selector.facts.upper, selector.groups.rough_size
-    if is_doubtful := np.isinf(upper).any() or rough_size > OVERESTIMATE * most:
+        guess = guess_states(net, (0 if is_doubtful else _FEW, _TOO_HIGH * most), deadline)
+    if is_doubtful:
         if _BENEFIT_OF_DOUBT * guess > max(most, _ALWAYS_TRIED):
             return None
         most = min(most, max(int(_BENEFIT_OF_DOUBT * guess), _ALWAYS_TRIED))
     if guess > _TOO_HIGH * most:
         return None
-    search, spent = (
-        ChainSearch(net, ChainLimits(most, room * _GIGABYTES, None, deadline=deadline)),
-        0.0,
-    )
-    widest = 0
+    budget = ChainLimits(most, room * _GIGABYTES, None, deadline=deadline)
+    search, spent, widest = ChainSearch(net, budget, _layout(upper)), 0.0, 0
     while not search.is_complete:
         if is_doubtful:
             yield Pause()
@@ -87,7 +88,7 @@ def _explore(
         least_growth = _GROWTH_WHILE_WIDENING if search.front > widest else 1
         growth = max(least_growth, guess / _TOO_HIGH / search.found)
         widest = max(widest, search.front)
-        if search.found > _PACE_KNOWN and not _may_fit(search, growth, spent, deadline.remaining):
+        if search.found > _FEW and not _may_fit(search, growth, spent, deadline.remaining):
             return None
     return search.chain()
 
@@ -98,6 +99,13 @@ def _may_fit(search: ChainSearch, growth: float, spent: float, remaining: float)
     solving = share * _SOLVING_TANGIBLE + (1 - share) * _SOLVING_VANISHING
     in_time = spent * growth * (1 + solving) - spent < remaining
     return in_time and search.budget.affords(growth * search.bytes_needed)
+
+
+def _layout(upper: Floats) -> BitLayout | None:
+    """With room for each place's bound, the search need not pack its markings anew."""
+    if not (upper < 2**_WIDEST_FIELD).all():
+        return None
+    return BitLayout([max(1, int(most).bit_length()) for most in upper])
 
 
 def _without_dead(facts: Facts) -> IndexedNet:

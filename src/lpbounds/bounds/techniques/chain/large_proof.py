@@ -15,6 +15,7 @@ from lpbounds.net.evaluation import evaluate
 from lpbounds.net.measures import Atom, Throughput, reward_of
 from lpbounds.rounding import error_of
 from lpbounds.solvers.exact import Chain, ChainSolution
+from lpbounds.solvers.exact.solution import TRANSIENT
 from lpbounds.solvers.exact.stationary import Shares
 
 # Rates between these lose nothing to underflow as they become chances, and times little.
@@ -41,12 +42,13 @@ class LargeChain:
         ends = _limits(solution.chances)
         with np.errstate(divide="ignore"):
             chances = Enclosure(ends.low / ends.high.sum(), ends.high / ends.low.sum())
+        # Most markings may be transient, and if none is, nothing needs to be copied.
+        recurrent = solution.home != TRANSIENT
+        self._at = at = slice(None) if recurrent.all() else np.flatnonzero(recurrent)
+        self._keys, self._tangible = chain.states.keys[at], solution.tangible[at]
+        time = Enclosure(*(side[at] for side in _limits(solution.within)))
         self._averages = Averages(
-            solution.home,
-            solution.tangible,
-            _limits(solution.within),
-            chances,
-            roundings + len(chain),
+            solution.home[at], self._tangible, time, chances, roundings + len(chain)
         )
 
     def interval(self, atom: Atom) -> tuple[float, float]:
@@ -55,14 +57,13 @@ class LargeChain:
         if isinstance(atom, Throughput):
             return self._throughputs[atom.transition]
         chain = self._solution.chain
-        reward = evaluate(
-            reward_of(atom, chain.net), lambda p: chain.layout.tokens(chain.states.keys, p)
-        )
-        return self._averages.of(np.where(chain.states.tangible, reward, 0))
+        reward = evaluate(reward_of(atom, chain.net), lambda p: chain.layout.tokens(self._keys, p))
+        return self._averages.of(np.where(self._tangible, reward, 0))
 
     @cached_property
     def _throughputs(self) -> list[tuple[float, float]]:
-        return self._averages.of_columns(self._solution.by_transition)
+        rates = self._solution.by_transition
+        return self._averages.of_columns(rates if isinstance(self._at, slice) else rates[self._at])
 
 
 def _limits(shares: Shares) -> Enclosure:
