@@ -9,6 +9,7 @@ from lpbounds.constraints.families import own_families
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import full_name
+from lpbounds.net.measures import MeanTokens
 from lpbounds.net.problem import pose
 from lpbounds.regions.sums.cells import Cells
 from lpbounds.solvers.exact import solve_chain
@@ -57,7 +58,10 @@ def program_and_point_of_random_hub(net, seed, measures=None, truth=None, assume
     session = Request(measures, "sums", assume=assume).session(net)
     cells = Cells(session.facts, random_hub(session.facts, seed), math.inf, Deadline())
     pairs = random_pairs(session.facts, seed)
-    coverage = Coverage(averages=session.averages, cells=cells, products=pairs)
-    relaxation = session.relax(coverage, own_families("sums"))
     solution = solve_chain(session.problem.net if truth is None else pose(truth).net)
+    # Known means set the limits of the variables of unbounded places.
+    means = solution.probability @ solution.markings
+    known = {MeanTokens(p): (0, mean) for p, mean in enumerate(means) if seed % 3}
+    coverage = Coverage(averages=session.averages, known=known, cells=cells, products=pairs)
+    relaxation = session.relax(coverage, own_families("sums"))
     return relaxation.program, exact_point(relaxation, solution)

@@ -123,4 +123,4 @@ def random_hub(facts, seed):
 def random_pairs(facts, seed):
     count = len(facts.upper)
     chosen = np.random.default_rng(seed).random((count, count)) < (0.3, 1)[seed % 2]
-    return chosen | chosen.T | np.eye(count, dtype=bool)
+    return chosen | chosen.T

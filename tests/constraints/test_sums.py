@@ -122,3 +122,14 @@ def test_shared_resources_get_narrow_bounds(name, size, measure, widest):
     interval = lpbounds.formulate(net, measure, method="sums").solve()[measure]
     assert interval.lower <= lpbounds.exact(net, measure)[measure].value <= interval.upper
     assert interval.upper - interval.lower <= widest * interval.upper
+
+
+def test_an_open_pool_of_servers_is_bounded_with_nothing_assumed():
+    builder = lpbounds.NetBuilder().place("free", 2)
+    for k, rate in enumerate((0.2, 0.3, 0.4)):
+        builder.place(f"wait{k}").place(f"talk{k}").timed(f"call{k}", (), f"wait{k}", rate=rate)
+        builder.immediate(f"answer{k}", [f"wait{k}", "free"], f"talk{k}")
+        builder.timed(f"end{k}", f"talk{k}", "free", rate=1, servers="inf")
+    result = lpbounds.bound(builder.build(), "throughput(end0)", method="sums", gap=0.05, time=300)
+    assert 0.19 <= result["throughput(end0)"].lower <= 0.2 <= result["throughput(end0)"].upper
+    assert result.assumptions == ()

@@ -6,8 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpbounds.arrays import Floats
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer, Ratio
-from lpbounds.bounds.row_weights import RatioWeights, RowWeights, surplus_form
+from lpbounds.bounds.row_weights import ImpliedLimit, RatioWeights, RowWeights, surplus_form
 from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.constraints.families import Relaxation
@@ -15,7 +16,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.lp.certificate import Certificate
 from lpbounds.lp.scaled_model import Algorithm
 from lpbounds.lp.solver import Solver
-from lpbounds.net.measures import Linear
+from lpbounds.net.measures import Atom, Linear
 
 # Above these sizes the interior-point method wins, although it cannot start warm.
 _MOMENT_SIMPLEX_ROWS = 20_000
@@ -121,6 +122,20 @@ def tighten(
     session: Session, relaxation: Relaxation, goals: Sequence[Goal], method: str, deadline: Deadline
 ) -> Iterator[Attempt]:
     return Tightener(session, relaxation, method, len(goals)).attempts(goals, deadline)
+
+
+def offer_implied_limits(
+    session: Session, relaxation: Relaxation, atoms: Sequence[Atom], method: str, share: float
+) -> Floats:
+    """Rough upper limits of all the atoms from one proof, within a share of the time left."""
+    solver = Solver(relaxation.program)
+    with session.solving(solver):
+        solver.derive_limits(session.deadline.share(share))
+    limits = relaxation.variables.of_atoms(atoms).at(solver.limit)
+    witness = ImpliedLimit(relaxation.rebuild, solver.limit_proof)
+    for atom, limit in zip(atoms, limits.tolist(), strict=True):
+        session.ledger.record(Offer(Goal(Linear.of(atom), UPPER), limit, method, witness))
+    return limits
 
 
 def both_sides(

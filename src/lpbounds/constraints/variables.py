@@ -71,7 +71,8 @@ class Variables:
         self.throughput = columns.add(
             "throughput", self.throughput_limit, transitions, typical=facts.typical_throughput
         )
-        self.tokens = columns.add("tokens", facts.upper, facts.place_names)
+        self.tokens_limit = self._tokens_limit()
+        self.tokens = columns.add("tokens", self.tokens_limit, facts.place_names)
         # A fast transition that seldom fires is seldom busy; its variables are scaled to match.
         with np.errstate(all="ignore"):
             busy_limit = np.fmin(
@@ -102,13 +103,14 @@ class Variables:
     @cached_property
     def cells(self) -> CellVariables:
         assert self.coverage.cells is not None
-        return CellVariables(self.columns, self.coverage.cells, self.throughput_limit)
+        return CellVariables(
+            self.columns, self.coverage.cells, self.tokens_limit, self.throughput_limit
+        )
 
     @cached_property
     def products(self) -> ProductVariables:
-        pairs = self.coverage.products
-        assert pairs is not None
-        return ProductVariables(self.columns, self.facts, pairs, self.tokens, self.throughput_limit)
+        assert self.coverage.products is not None
+        return ProductVariables(self, self.coverage.products)
 
     def of_atoms(self, atoms: Sequence[Atom]) -> Forms:
         return self._all[ints(map(self._position, atoms))]
@@ -140,6 +142,13 @@ class Variables:
             if isinstance(atom, Throughput):
                 limit[atom.transition] = min(limit[atom.transition], upper)
         return self.facts.shared_through_ties(limit)
+
+    def _tokens_limit(self) -> Floats:
+        limit = self.facts.upper.copy()
+        for atom, (_, upper) in self.coverage.known.items():
+            if isinstance(atom, MeanTokens) and np.isinf(limit[atom.place]):
+                limit[atom.place] = upper
+        return limit
 
     def _averages(self, atoms: Sequence[Mean]) -> Forms:
         """Columns are non-negative, so each average is counted from its least possible value."""

@@ -2,17 +2,15 @@
 
 import numpy as np
 
-from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal
 from lpbounds.bounds.options import METHODS
-from lpbounds.bounds.row_weights import ImpliedLimit
 from lpbounds.bounds.scheduler import Job, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
-from lpbounds.bounds.tightening import both_sides, tighten
+from lpbounds.bounds.tightening import both_sides, offer_implied_limits, tighten
 from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
-from lpbounds.lp.solver import Solver
 from lpbounds.net.measures import Linear, Throughput
 
 
@@ -27,15 +25,8 @@ def _limit_immediates(session: Session) -> None:
     unlimited = np.flatnonzero(np.isinf(facts.throughput_limit) & ~facts.timed)
     if not unlimited.size:
         return
-    deadline, relaxation = session.deadline.share(0.3), session.shared(_laws)
-    solver = Solver(relaxation.program)
-    with session.solving(solver):
-        solver.derive_limits(deadline)
-    limits = relaxation.variables.throughput.at(solver.limit)[unlimited]
-    witness = ImpliedLimit(relaxation.rebuild, solver.limit_proof)
-    for t, limit in zip(unlimited.tolist(), limits.tolist(), strict=True):
-        goal = Goal(Linear.of(Throughput(t)), UPPER)
-        session.ledger.record(Offer(goal, limit, "operational", witness))
+    atoms = list(map(Throughput, unlimited.tolist()))
+    limits = offer_implied_limits(session, session.shared(_laws), atoms, "operational", 0.3)
     session.time_passes |= bool(np.isfinite(limits).all())
 
 

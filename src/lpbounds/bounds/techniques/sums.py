@@ -5,16 +5,18 @@ from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Ratio
 from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
-from lpbounds.bounds.tightening import tighten
+from lpbounds.bounds.tightening import offer_implied_limits, tighten
 from lpbounds.constraints.variables import Coverage
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.expression import places_read
-from lpbounds.net.measures import Linear, Mean, MeanTokens
-from lpbounds.regions.sums.cells import Hub
+from lpbounds.net.measures import Atom, Linear, Mean, MeanTokens, Throughput
+from lpbounds.regions.sums.cells import Cells, Hub
 from lpbounds.regions.sums.hubs import HubChooser, Order
 
 # The size of a hub is about its number of variables. Half as many pairs of places go with it.
@@ -27,6 +29,7 @@ _FEW_SUBJECTS = 4
 _TIME_GROWTH = 2.5
 _WORTHWHILE_GAIN = 0.02
 _SHARING_WEIGHT = 4
+_LIMITS_SHARE = 0.1
 
 
 class _Extent(NamedTuple):
@@ -46,6 +49,10 @@ def _chooser_of(session: Session) -> HubChooser:
     return HubChooser(session.facts, session.deadline)
 
 
+def _cells_of(session: Session, focus: tuple[int, ...], order: Order, size: int) -> Cells:
+    return session.shared(_chooser_of).cells(focus, order, size)
+
+
 def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
     places: set[int] = set()
     for atom in (subject if isinstance(subject, Linear) else subject[0]).terms:
@@ -61,13 +68,33 @@ def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
 def _coverage_of(
     session: Session, size: int, focus: tuple[int, ...], order: Order
 ) -> tuple[Coverage, _Extent]:
-    chooser = session.shared(_chooser_of)
-    cells = chooser.cells(focus, order, size)
-    pairs = chooser.pairs(max(_FEWEST_PAIRS, size // 2))
-    coverage = Coverage(
-        averages=session.averages, known=session.ledger.proved(), cells=cells, products=pairs
-    )
+    cells = session.shared(_cells_of, focus, order, size)
+    pairs = session.shared(_chooser_of).pairs(max(_FEWEST_PAIRS, size // 2))
+    if cells.hub.coordinates:
+        # Interior duals need a limit on every variable, and these products would have none.
+        unbounded = np.isinf(session.facts.upper)
+        pairs = pairs & ~np.outer(unbounded, unbounded)
+    known = session.ledger.proved()
+    known |= {atom: session.ledger.interval(Linear.of(atom)) for atom in _unlimited(session)}
+    coverage = Coverage(averages=session.averages, known=known, cells=cells, products=pairs)
     return coverage, _Extent(cells.hub, int(pairs.sum()))
+
+
+def _unlimited(session: Session) -> list[Atom]:
+    """The means to which the structure alone sets no limit."""
+    facts = session.facts
+    return [
+        *map(MeanTokens, np.flatnonzero(np.isinf(facts.upper)).tolist()),
+        *map(Throughput, np.flatnonzero(np.isinf(facts.throughput_limit)).tolist()),
+    ]
+
+
+def _limit_means(session: Session) -> None:
+    """On an open net, draw limits from the products once, as every hub needs them."""
+    if np.isinf(session.facts.upper).any():
+        coverage, _ = _coverage_of(session, 0, (), Order.WAITING)
+        relaxation = session.relax(coverage, session.options.families("sums"))
+        offer_implied_limits(session, relaxation, _unlimited(session), "sums", _LIMITS_SHARE)
 
 
 def _obstacle(session: Session) -> str | None:
@@ -83,7 +110,10 @@ def _obstacle(session: Session) -> str | None:
 
 def _jobs(session: Session) -> Iterator[Job]:
     sharing = session.shared(_chooser_of).sees_sharing
-    sizes = _SIZES if sharing or session.options.method == "sums" else _SIZES[:1]
+    limited = all(
+        session.ledger.interval(Linear.of(each))[1] < np.inf for each in _unlimited(session)
+    )
+    sizes = _SIZES if limited and (sharing or session.options.method == "sums") else _SIZES[:1]
     for sign in (LOWER, UPPER):
         yield Job("sums", _one_side(session, sign, sizes), _SHARING_WEIGHT if sharing else 1)
 
@@ -134,4 +164,6 @@ def _by_focus(
     return by_focus
 
 
-TECHNIQUE = Technique(name="sums", methods=("auto", "sums"), obstacle=_obstacle, jobs=_jobs)
+TECHNIQUE = Technique(
+    name="sums", methods=("auto", "sums"), obstacle=_obstacle, opening=_limit_means, jobs=_jobs
+)

@@ -15,6 +15,7 @@ vanishing marking counts as a "time" of one over the total weight of those that 
 then the flux of an immediate is its weight times the time for which it is enabled.
 """
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -52,7 +53,9 @@ class CellVariables:
     tally, edge by edge.
     """
 
-    def __init__(self, columns: Columns, cells: Cells, throughput_limit: Floats) -> None:
+    def __init__(
+        self, columns: Columns, cells: Cells, tokens_limit: Floats, throughput_limit: Floats
+    ) -> None:
         self.cells, self._columns = cells, columns
         tallies, f = cells.tallies, cells.firings
         self.cell_names = cells.spell(cells.values)
@@ -63,9 +66,18 @@ class CellVariables:
             visits = sums(f.box, times(most_flux, 1 / f.rate_low), len(levels))
         most = np.where(cells.level == TIMED, 1, raised(visits, len(throughput_limit) + 8))
         self.share = columns.add("cell_share", most, *labels)
-        self.slices = Slices(tallies, cells.boxes, self.share, most, np.array(True), labels)
-        self.slices.add_variables(columns, "cell_tokens", self.slices.free)
-        self.layers = FiringSlices(columns, "cell_flux", self.slices, cells.level, f, most_flux)
+        self.followed: Ints = np.array(cells.hub.followed, dtype=int)
+        self._is_followed = np.isin(np.arange(tallies.size), self.followed)
+        # A limit on a mean over time says nothing of the markings that immediates see.
+        tangible = (cells.level == TIMED)[:, None]
+        tracked = tangible | np.isfinite(cells.boxes.high) | self._is_followed
+        means = [*(math.fsum(tokens_limit[list(each)]) for each in tallies.members), 1]
+        self.slices = Slices(tallies, cells.boxes, self.share, most, tracked, labels)
+        most_tokens = np.where(tangible, means, np.inf)
+        self.slices.add_variables(columns, "cell_tokens", self.slices.free, most_tokens)
+        self.layers = FiringSlices(
+            columns, "cell_flux", self.slices, cells.level, f, most_flux, all_firings=True
+        )
 
         pool, firing, branch = cells.members
         count, chance = len(cells.pool_layer), tallies.branches[1][branch]
@@ -87,7 +99,6 @@ class CellVariables:
         own = self.own_flow[cells.edge_pool]
         self.flow = columns.add_where(own, "edge_flow", self.most_flow, *self.edge_labels)
         self.flow += self.pool_flux[cells.edge_pool] * ~own
-        self.followed: Ints = np.array(cells.hub.followed, dtype=int)
 
     def crossed(self, chosen: Ints) -> tuple[Ints, Ints, Ints]:
         """Each chosen edge, pool or cell with each followed tally, and their place in a table."""
@@ -107,13 +118,12 @@ class CellVariables:
         cells = self.cells
         moving = (~self.steady & (cells.pool_step > 0))[cells.edge_pool]
         edges = np.flatnonzero(moving & cells.edge_boxes.occupied)
-        tracked = np.isin(np.arange(cells.tallies.size), self.followed)
         slices = Slices(
             cells.tallies,
             cells.edge_boxes.take(edges),
             self.flow[edges],
             self.most_flow[edges],
-            tracked,
+            self._is_followed,
             tuple(part[edges] for part in self.edge_labels),
         )
         slices.add_variables(self._columns, "edge_tokens", slices.free)

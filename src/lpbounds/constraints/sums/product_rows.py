@@ -79,7 +79,7 @@ def product_square(v: Variables) -> Iterator[Rows]:
     own, k = _chords(top)
     p = x.place[own]
     rows = s.tokens(own, p) >= v.tokens[p] * (2 * k + 1) - k * (k + 1)
-    yield rows.named(f.place_names[p], [str(int(n)) for n in k])
+    yield rows.where(s.known[own, p]).named(f.place_names[p], [str(int(n)) for n in k])
 
     stations = {
         t: p

@@ -8,16 +8,19 @@
 The weight is 0 while p is empty, so the box of the slice has a token in p.
 """
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
-from lpbounds.arrays import Floats, Ints, Mask, times
+from lpbounds.arrays import Ints, Mask, times
 from lpbounds.constraints.sums.slices import FiringSlices, Slices
 from lpbounds.lp.forms import Forms
-from lpbounds.lp.program import Columns
 from lpbounds.markov.local_net import TIMED
 from lpbounds.regions.sums.firings import FiringRates
 from lpbounds.regions.sums.tallies import Tallies
-from lpbounds.structure.facts import Facts
+
+if TYPE_CHECKING:
+    from lpbounds.constraints.variables import Variables
 
 
 class ProductVariables:
@@ -26,9 +29,8 @@ class ProductVariables:
     `pairs` is a symmetric table of the places whose products are wanted.
     """
 
-    def __init__(
-        self, columns: Columns, facts: Facts, pairs: Mask, tokens: Forms, throughput_limit: Floats
-    ) -> None:
+    def __init__(self, v: "Variables", pairs: Mask) -> None:
+        columns, facts = v.columns, v.facts
         self.tallies = tallies = Tallies(facts)
         count = len(facts.upper)
         boxes = tallies.narrowed(tallies.marked, np.full(count, TIMED))
@@ -38,26 +40,33 @@ class ProductVariables:
         self.slice_of[place] = np.arange(len(place))
         tracked = np.zeros((len(place), tallies.size), dtype=bool)
         tracked[:, :count] = pairs[place]
-        most, labels = boxes.high[np.arange(len(place)), place], (facts.place_names[place],)
-        self.slices = slices = Slices(tallies, boxes, tokens[place], most, tracked, labels)
+        top, labels = boxes.high[np.arange(len(place)), place], (facts.place_names[place],)
+        most = np.minimum(top, v.tokens_limit[place])
+        self.slices = slices = Slices(tallies, boxes, v.tokens[place], most, tracked, labels)
 
         # Where both slices have a variable for a product, it is the same one.
         free = slices.free[:, place]
-        self.shared: Mask = free & free.T
-        later, earlier = np.nonzero(np.tril(self.shared, -1))
+        later, earlier = np.nonzero(np.tril(free & free.T, -1))
         wanted = slices.free.copy()
         wanted[later, place[earlier]] = False
-        slices.add_variables(columns, "product", wanted)
+        slices.add_variables(
+            columns, "product", wanted, times(top[:, None], np.append(v.tokens_limit, 1))
+        )
         slices.column[later, place[earlier]] = slices.column[earlier, place[later]]
 
         level = np.full(len(place), TIMED)
         f = FiringRates(tallies, boxes, level)
-        most_flux = times(most[f.box], throughput_limit[f.transition])
-        self.timed = FiringSlices(columns, "product_flux", slices, level, f, most_flux)
+        most_flux = np.minimum(
+            times(top[f.box], v.throughput_limit[f.transition]),
+            times(most[f.box], times(f.rate_high, f.most)),
+        )
+        self.timed = FiringSlices(
+            columns, "product_flux", slices, level, f, most_flux, all_firings=False
+        )
         # For each place and transition: the firing, or -1 if the flux is 0.
         self.firing: Ints = np.full((count, len(facts.live)), -1)
         self.firing[place[f.box], f.transition] = np.arange(f.size)
-        self.known: Mask = np.append(self.timed.present, True)[self.firing]
+        self.known: Mask = np.append(self.timed.informed, True)[self.firing]
 
     def flux(self, p: Ints, t: Ints) -> Forms:
         return self.timed.flux[self.firing[p, t]]

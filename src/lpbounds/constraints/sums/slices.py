@@ -54,9 +54,12 @@ class Slices:
         self.known: Mask = tracked | (boxes.low == boxes.high)
         self.column: Ints = np.zeros(self.free.shape, dtype=int)
 
-    def add_variables(self, columns: Columns, name: str, wanted: Mask) -> None:
+    def add_variables(
+        self, columns: Columns, name: str, wanted: Mask, most: Floats | float = np.inf
+    ) -> None:
+        """`most` is a table of limits for the weighted sums, besides those that the boxes give."""
         k, q = np.nonzero(wanted)
-        limit = times(self.most_mass[k], self.boxes.high[k, q])
+        limit = np.minimum(times(self.most_mass[:, None], self.boxes.high), most)[k, q]
         self.column[k, q] = columns.add(name, limit, *self.labels(k), self.tallies.names[q]).column
 
     def labels(self, k: Ints) -> tuple[Any, ...]:
@@ -126,7 +129,8 @@ class Slices:
 class FiringSlices:
     """Slices whose markings are each at one `level`, with the weighted `flux` of their firings.
 
-    A firing is `present`, and has a flux, if the slice knows all that its degree depends on.
+    A firing is `informed` if the slice knows all that its degree depends on. Unless `all_firings`
+    are wanted, only those have a flux.
     """
 
     def __init__(
@@ -137,13 +141,15 @@ class FiringSlices:
         level: Ints,
         firings: FiringRates,
         most_flux: Floats,
+        *,
+        all_firings: bool,
     ) -> None:
         self.slices, self.level, self.firings = slices, level, firings
         f, c, facts = firings, firings.conditions, slices.tallies.facts
-        self.present: Mask = sums(c.firing, ~slices.known[f.box[c.firing], c.p], f.size) == 0
+        self.informed: Mask = sums(c.firing, ~slices.known[f.box[c.firing], c.p], f.size) == 0
         self.labels = (*slices.labels(f.box), facts.transition_names[f.transition])
-        determined = self.present & f.linear & (f.rate_low == f.rate_high)
-        self._open = self.present & ~determined
+        determined = self.informed & f.linear & (f.rate_low == f.rate_high)
+        self._open = (self.informed | all_firings) & ~determined
         typical = facts.typical_throughput[f.transition]
         self.flux = columns.add_where(self._open, name, most_flux, *self.labels, typical=typical)
         self.flux += self._floor * np.where(determined, f.rate_low, 0)
@@ -153,21 +159,26 @@ class FiringSlices:
         f, c, s = self.firings, self.firings.conditions, self.slices
         slow, mass = self._open & (f.rate_low > 0), s.mass[f.box]
         rows = self.flux >= self._floor * f.rate_low
-        yield rows.where(slow & f.floored).named(*self.labels, "plane")
+        yield rows.where(slow & f.floored & self.informed).named(*self.labels, "plane")
         rows = self.flux >= mass * times(f.rate_low, f.fewest)
-        yield rows.where(slow & ~f.linear & (f.fewest > 0)).named(*self.labels, "fewest")
+        yield rows.where(slow & ~(f.linear & self.informed) & (f.fewest > 0)).named(
+            *self.labels, "fewest"
+        )
 
         capped, full = self._open & np.isfinite(f.rate_high), times(f.rate_high, f.most)
         enough = times(c.weight, f.most[c.firing])
         per_token = (c.weight > 0) & (c.least - c.low <= enough)
-        implied = sums(c.firing, per_token & (c.high <= enough), f.size) > 0
+        implied = (
+            sums(c.firing, per_token & (c.high <= enough) & s.known[f.box[c.firing], c.p], f.size)
+            > 0
+        )
         rows = (self.flux <= mass * full).where(capped & np.isfinite(full) & ~implied)
         yield rows.named(*self.labels, "most")
 
         k, rate, full = f.box[c.firing], f.rate_high[c.firing], full[c.firing]
         flux, tokens, mass = self.flux[c.firing], s.tokens(k, c.p), s.mass[k]
         labels = (*(part[c.firing] for part in self.labels), s.tallies.names[c.p])
-        capped = capped[c.firing]
+        capped = capped[c.firing] & s.known[k, c.p]
         yield (flux * c.weight <= tokens * rate).where(capped & per_token).named(*labels, "tokens")
         capped &= np.isfinite(full)
         rows = flux * (c.least - c.low) <= (tokens - mass * c.low) * full
@@ -197,7 +208,7 @@ class FiringSlices:
 
     @cached_property
     def _floor(self) -> Forms:
-        kept = self.present[self.firings.floor.row]
+        kept = self.informed[self.firings.floor.row]
         return self.slices.planes(
             self.firings.box, Entries(*(part[kept] for part in self.firings.floor))
         )

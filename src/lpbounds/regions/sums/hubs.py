@@ -25,12 +25,16 @@ from lpbounds.structure.facts import Facts
 _LARGEST_FOCUS = 6
 _FEWEST_ALIKE = 3
 _SHORTEST_TOUR = 8
+_PAIRS_PER_PLACE = 16
 # Where components hold several tokens, smaller groups gain less than wider windows do.
 _GROUP_SIZE = 10
 # A coordinate with a larger range is wide, and may be left out.
 _NARROW = 4
-# A window spans so many standard deviations.
+# A window spans so many standard deviations. A sample that spans more has a long tail.
+_DEVIATIONS_SEEN = 5
 _REACHES = (2, 3, 4, 5.5, 7.5, 10, 14)
+# Above this size, each doubling must go with a longer reach before it may add a coordinate.
+_SMALL_HUB = 9000
 # Queues have long tails, so a window reaches further above the mean than below it.
 _PART_BELOW = 0.4
 
@@ -82,7 +86,11 @@ class HubChooser:
         count = len(self._facts.upper)
         if count**2 <= budget:
             return np.ones((count, count), dtype=bool)
-        return np.eye(count, dtype=bool) if self._tour else self._likeness.near_pairs(budget)
+        return (
+            np.eye(count, dtype=bool)
+            if self._tour
+            else self._likeness.near_pairs(max(budget, _PAIRS_PER_PLACE * count))
+        )
 
     def cells(self, focus: Collection[int], order: Order, most_size: float) -> Cells:
         """As many coordinates as fit, and then windows as wide as fit."""
@@ -97,10 +105,11 @@ class HubChooser:
             cells = self._found.get(hub)
             return cells if cells and cells.size <= most_size else None
 
+        reaches = _REACHES[int(math.log2(max(1, most_size / _SMALL_HUB))) :] or _REACHES[-1:]
         best, wide = None, -1
-        while most_size and (cells := fitting(wide + 1, _REACHES[0])) and cells is not best:
+        while most_size and (cells := fitting(wide + 1, reaches[0])) and cells is not best:
             best, wide = cells, wide + 1
-        for reach in _REACHES[1:] if best else ():
+        for reach in reaches[1:] if best else ():
             if (cells := fitting(wide, reach)) is None:
                 break
             best = cells
@@ -148,7 +157,10 @@ class HubChooser:
         for q in totals:
             if high[q] > low[q] and span.widen(*(own := groups.get(q, [q]))):
                 followed += own
-        return Hub(sums, tuple(coordinates), tuple(followed))
+        # The flux of an unbounded tally would have no limit with which to pay for rounding.
+        return Hub(
+            sums, tuple(sorted(coordinates)), tuple(sorted(q for q in followed if high[q] < np.inf))
+        )
 
     def _longest_tour(self) -> tuple[int, ...]:
         """The longest semiflow with one token, unless the token keeps returning to one place."""
@@ -197,7 +209,8 @@ class HubChooser:
 
 
 def _window(tally: int, seen: Floats, top: float, reach: float) -> Coordinate:
-    width = max(_NARROW, round(min(top, reach * (0.5 + seen.std()))))
+    spread = 0.5 + max(seen.std(), np.ptp(seen) / _DEVIATIONS_SEEN)
+    width = max(_NARROW, round(min(top, reach * spread)))
     floor = int(max(0, min(seen.mean() - _PART_BELOW * width, top - width)))
     return Coordinate(tally, floor, int(min(floor + width, top)))
 
