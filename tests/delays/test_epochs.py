@@ -113,6 +113,14 @@ def test_rounding_is_paid_for():
         assert (claim.throughputs()[1] > 0) == proved
 
 
+def test_visit_ratios_too_wide_for_one_group_are_not_mixed():
+    builder = lpbounds.NetBuilder().place("p").place("q").timed("a", (), "p", delay=fixed(1))
+    builder.timed("b", {"p": 10**5}, "q", delay=fixed(1)).timed("c", {"q": 10**5}, delay=fixed(1))
+    proved = offsets_of(builder.build()).throughputs()
+    assert (proved <= [1, 1e-5, 1e-10]).all()
+    assert proved[1] > 0.99e-5
+
+
 def starts_of(net):
     window = slowest_window(unexpanded(net).facts)
     return window and best_starts(window, Deadline())

@@ -20,7 +20,10 @@ _WIDEST_RATIO = 10**9
 
 
 class LinkedGroup:
-    """The transitions that links connect to `start`, and the links whose weights are consistent."""
+    """The transitions that links connect to `start`, and the links whose weights are consistent.
+
+    It takes only transitions that are keys of `at_transition`.
+    """
 
     def __init__(self, facts: Facts, start: int, at_transition: dict[int, list[int]]) -> None:
         self.facts = facts
@@ -36,7 +39,8 @@ class LinkedGroup:
                     else (link.taken, link.producer, link.put)
                 )
                 ratio = ratios[t] if mine == its else ratios[t] * mine / its
-                if other not in ratios and 1 / _WIDEST_RATIO < ratio < _WIDEST_RATIO:
+                unclaimed = other in at_transition and other not in ratios
+                if unclaimed and 1 / _WIDEST_RATIO < ratio < _WIDEST_RATIO:
                     ratios[other] = ratio
                     self.transitions.append(other)
                 if ratios.get(other) == ratio:
@@ -105,13 +109,15 @@ def transition_of(goal: Goal) -> int:
 
 
 def linked_groups(facts: Facts) -> list[LinkedGroup]:
+    """No transition is in two groups, since each group counts progress in a unit of its own."""
     at_transition: dict[int, list[int]] = defaultdict(list)
     for p, link in facts.links.items():
         at_transition[link.producer].append(p)
         at_transition[link.consumer].append(p)
-    groups, seen = [], set[int]()
+    groups = []
     for t in list(at_transition):
-        if t not in seen:
+        if t in at_transition:
             groups.append(LinkedGroup(facts, t, at_transition))
-            seen.update(groups[-1].transitions)
+            for member in groups[-1].transitions:
+                del at_transition[member]
     return groups
