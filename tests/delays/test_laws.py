@@ -7,11 +7,12 @@ import pytest
 from scipy.integrate import quad
 from scipy.special import gammainc
 
+import lpbounds
 from lpbounds.deadline import Deadline
 from lpbounds.net import delay_laws
 from lpbounds.net.delay_ticks import tick_times
 from lpbounds.net.delays import make_delay, resolve_delay
-from tests.delays.nets import LAWS, law
+from tests.delays.nets import LAWS, law, queue
 
 
 def resolved(description):
@@ -67,3 +68,24 @@ def test_the_time_left_keeps_its_limits_at_every_age(kind):
         ]
         assert beyond[0] <= cut.lost < 2e-4
         assert beyond[1] <= cut.lost_square
+
+
+@pytest.mark.parametrize(
+    ("shape", "mean", "time", "truth"),
+    [(1e8, 1e8, 1e8 - 46_000, 0.999997894351), (1e-300, 1e-100, 1e-100, 6.902e-298)],
+)
+def test_a_gamma_tail_is_enclosed_at_any_shape(shape, mean, time, truth):
+    delay = resolved({"kind": "gamma", "shape": shape, "mean": mean})
+    low, high = delay_laws.survival(delay, np.array([time]))
+    assert low[0] <= truth <= high[0]
+
+
+def test_a_tilted_mean_does_not_underflow():
+    delay = resolved({"kind": "gamma", "shape": 1e300, "mean": 1})
+    assert 1 <= delay_laws.capped_times(delay, 1e-30).tilted[1] < 1.001
+
+
+def test_a_lognormal_of_any_spread_is_bounded():
+    delay = {"kind": "lognormal", "mean": 1, "deviation": 1e200}
+    found = lpbounds.bound(queue(delay, 1, capacity=1), "throughput(serve)", time=1)
+    assert found["throughput(serve)"].lower <= 0.5 <= found["throughput(serve)"].upper

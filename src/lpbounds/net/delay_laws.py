@@ -16,6 +16,9 @@ _NEGLIGIBLE = 1e-280
 # Below this shape, the gamma function magnifies the rounding of a Weibull's moments too much.
 _LEAST_SHAPE = 0.4
 _LARGEST_SQUARE = 1e6
+# SciPy's incomplete gamma function loses digits above these shapes. Beyond the other limits, the
+# arguments of a tail leave the range of floats.
+_GAMMA_SHAPES, _LOGNORMAL_SPREADS = (1e-12, 1e5), (1e-100, 1e100)
 # The time left is cut at so many means or more, where only this share of the mean lies beyond.
 _LEAST_CUT, _LOST = 4, 1e-4
 
@@ -117,12 +120,24 @@ def excess_over(delay: Distribution, caps: Floats) -> tuple[Floats, Floats]:
 
 
 def _tail_limits(delay: Distribution, times: Floats, power: int) -> tuple[Floats, Floats]:
+    if not _has_trusted_tail(delay):
+        return np.zeros_like(times), np.ones_like(times)
     low = _tail(delay, raised(times, FORMULA_ROUNDINGS), power)
     high = _tail(delay, lowered(times, FORMULA_ROUNDINGS), power)
     return (
         np.maximum(lowered(low, SPECIAL_ROUNDINGS) - _NEGLIGIBLE, 0),
         raised(high, SPECIAL_ROUNDINGS) + _NEGLIGIBLE,
     )
+
+
+def _has_trusted_tail(delay: Distribution) -> bool:
+    given = delay.parameters
+    if delay.kind == "gamma":
+        return bool(_GAMMA_SHAPES[0] <= given["shape"] <= _GAMMA_SHAPES[1])
+    if delay.kind == "lognormal":
+        spread = given["deviation"] / delay.mean
+        return bool(_LOGNORMAL_SPREADS[0] <= spread <= _LOGNORMAL_SPREADS[1])
+    return True
 
 
 def _tail(delay: Distribution, times: Floats, power: int) -> Floats:
@@ -160,8 +175,9 @@ def _tilted_mean(delay: Distribution, tilt: float) -> float:
             return given["high"] + math.log(-math.expm1(-spread) / spread) / tilt
         case "gamma" | "erlang":
             shape = given["shape" if delay.kind == "gamma" else "stages"]
-            load = raised(tilt * delay.mean / shape, 8)
-            return -shape * math.log1p(-load) / tilt if load < 1 else math.inf
+            # The result rises with the load, so one that would underflow may be raised.
+            load = max(raised(float(tilt) * delay.mean / shape, 8), _NEGLIGIBLE)
+            return delay.mean * (-math.log1p(-load) / load) if load < 1 else math.inf
     return math.inf if delay.phases is None else _tilted_phases(delay.phases, tilt)
 
 
