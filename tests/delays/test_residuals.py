@@ -5,8 +5,18 @@ from collections import Counter
 import pytest
 
 import lpbounds
+from lpbounds.bounds.techniques.stability import obstacle_to_stability
 from lpbounds.constraints import clock_moments
-from tests.delays.nets import LAWS, as_gamma, fixed, law, queue, random_erlang_net, with_erlangs
+from tests.delays.nets import (
+    LAWS,
+    as_gamma,
+    fixed,
+    law,
+    queue,
+    random_erlang_net,
+    unexpanded,
+    with_erlangs,
+)
 from tests.delays.residual_point import RESIDUAL_FAMILIES, program_and_residual_point
 from tests.judging import broken_rows, exact_or_none
 from tests.random_nets import random_open_net
@@ -82,3 +92,16 @@ def test_open_nets_contain_the_values_of_their_cut_chains():
             for text, found in result.items():
                 assert found.lower * 0.99 <= exact[text].value <= found.upper * 1.01, seed
     assert stable >= 2
+
+
+def test_stability_settles_a_higher_moment_too():
+    square = "mean(#jobs^2)"
+    result = lpbounds.bound(queue(fixed(1), 0.5), square, method="liu")
+    assert result[square].lower <= 35 / 24 <= result[square].upper
+    assert any("is stable" in note for note in result.notes)
+
+
+def test_a_place_that_can_double_is_not_tried_for_stability():
+    builder = lpbounds.NetBuilder().place("jobs").timed("serve", "jobs", delay=fixed(1))
+    net = builder.timed("split", (), {"jobs": "#jobs + 1"}, rate=0.1).build()
+    assert "depend on the marking" in obstacle_to_stability(unexpanded(net).facts)

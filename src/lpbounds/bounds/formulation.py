@@ -16,7 +16,6 @@ from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.regions.levels import widest_regions
 from lpbounds.bounds.techniques.stability import prove_stable
 from lpbounds.bounds.techniques.sums import one_coverage
-from lpbounds.bounds.techniques.workload import prove_stable_with_delays
 from lpbounds.bounds.tightening import Tightener
 from lpbounds.constraints.families import Relaxation
 from lpbounds.constraints.variables import Coverage
@@ -54,10 +53,9 @@ def full_program(session: Session, *, lean: bool = False) -> Relaxation:
     """Every family of the session's method in one program."""
     method = session.options.method
     session.check_net()
-    if method != "operational" and session.allows("stability"):
+    proof = "workload" if session.facts.delayed.any() else "stability"
+    if method != "operational" and session.allows(proof):
         prove_stable(session, session.deadline)
-    if method != "operational" and session.allows("workload"):
-        prove_stable_with_delays(session)
     if method == "sums":
         return session.relax(one_coverage(session), session.options.families(method))
     atlas = Atlas(session.facts, widest_regions(session)) if method == "regions" else None
