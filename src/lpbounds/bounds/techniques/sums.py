@@ -18,6 +18,7 @@ from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Linear, Mean, MeanTokens, Throughput
 from lpbounds.regions.sums.cells import Cells, Hub
 from lpbounds.regions.sums.hubs import HubChooser, Order
+from lpbounds.regions.sums.totals import Places
 
 # The size of a hub is about its number of variables. Half as many pairs of places go with it.
 _SIZES = (0, 9000, 18_000, 36_000, 72_000, 144_000)
@@ -49,11 +50,11 @@ def _chooser_of(session: Session) -> HubChooser:
     return HubChooser(session.facts, session.deadline)
 
 
-def _cells_of(session: Session, focus: tuple[int, ...], order: Order, size: int) -> Cells:
+def _cells_of(session: Session, focus: Places, order: Order, size: int) -> Cells:
     return session.shared(_chooser_of).cells(focus, order, size)
 
 
-def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
+def _focus_of(session: Session, subject: Linear | Ratio) -> Places:
     places: set[int] = set()
     for atom in (subject if isinstance(subject, Linear) else subject[0]).terms:
         if isinstance(atom, MeanTokens):
@@ -66,7 +67,7 @@ def _focus_of(session: Session, subject: Linear | Ratio) -> tuple[int, ...]:
 
 
 def _coverage_of(
-    session: Session, size: int, focus: tuple[int, ...], order: Order
+    session: Session, size: int, focus: Places, order: Order
 ) -> tuple[Coverage, _Extent]:
     cells = session.shared(_cells_of, focus, order, size)
     pairs = session.shared(_chooser_of).pairs(max(_FEWEST_PAIRS, size // 2))
@@ -119,23 +120,21 @@ def _jobs(session: Session) -> Iterator[Job]:
 
 
 def _one_side(session: Session, sign: int, sizes: tuple[int, ...]) -> Steps:
-    """At each size, the other order of coordinates is tried if the one that last gained fails."""
+    """Each size tries the orders of coordinates that gained at the last, or else all of them."""
     solved: set[tuple[Goal, _Extent]] = set()
-    orders = defaultdict[tuple[int, ...], list[Order]](lambda: list(Order))
+    gainful: dict[Places, list[Order]] = {}
     for size in sizes:
         seconds = 0.0
         for focus, subjects in _by_focus(session, with_ratios=not size).items():
-            for order in orders[focus]:
+            orders, gainful[focus] = gainful.get(focus) or list(Order), []
+            for order in orders:
                 coverage, extent = _coverage_of(session, size, focus, order)
                 goals = [Goal(s, sign) for s in subjects if (Goal(s, sign), extent) not in solved]
                 solved.update((goal, extent) for goal in goals)
-                gained = False
                 for gain, seconds in _gains(session, coverage, goals):
-                    gained |= gain >= _WORTHWHILE_GAIN
+                    if size and gain >= _WORTHWHILE_GAIN and order not in gainful[focus]:
+                        gainful[focus].append(order)
                     yield Pause(fruitless=gain < _WORTHWHILE_GAIN, next_seconds=seconds)
-                if gained:
-                    orders[focus] = [order, *(other for other in Order if other is not order)]
-                    break
         yield Pause(next_seconds=_TIME_GROWTH * seconds)
 
 
@@ -151,14 +150,12 @@ def _gains(
             started = time.monotonic()
 
 
-def _by_focus(
-    session: Session, *, with_ratios: bool
-) -> dict[tuple[int, ...], list[Linear | Ratio]]:
+def _by_focus(session: Session, *, with_ratios: bool) -> dict[Places, list[Linear | Ratio]]:
     """A ratio takes many solves, and its two parts, also subjects, say nearly as much."""
     subjects = [s for s in session.ledger.open_subjects() if with_ratios or isinstance(s, Linear)]
     if len(subjects) > _FEW_SUBJECTS:
         return {(): subjects}
-    by_focus = defaultdict[tuple[int, ...], list[Linear | Ratio]](list)
+    by_focus = defaultdict[Places, list[Linear | Ratio]](list)
     for subject in subjects:
         by_focus[_focus_of(session, subject)].append(subject)
     return by_focus

@@ -6,20 +6,19 @@ tokens in each kind of place. Either way the component in `focus` is seen place 
 
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from enum import Enum, auto
 from functools import cached_property
-from itertools import islice
 
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, ints
 from lpbounds.deadline import Deadline
-from lpbounds.markov.local_net import TIMED, TooLargeError
-from lpbounds.regions.sums.cells import Cells, Coordinate, Hub
+from lpbounds.markov.local_net import TooLargeError
+from lpbounds.regions.sums.cells import Cells, Hub
 from lpbounds.regions.sums.likeness import Likeness
 from lpbounds.regions.sums.pilot import likely_markings
-from lpbounds.regions.sums.tallies import MOST_COUNT, Tallies
+from lpbounds.regions.sums.totals import Places, Totals
 from lpbounds.structure.facts import Facts
 
 _LARGEST_FOCUS = 6
@@ -28,23 +27,18 @@ _SHORTEST_TOUR = 8
 _PAIRS_PER_PLACE = 16
 # Where components hold several tokens, smaller groups gain less than wider windows do.
 _GROUP_SIZE = 10
-# A coordinate with a larger range is wide, and may be left out.
-_NARROW = 4
-# A window spans so many standard deviations. A sample that spans more has a long tail.
-_DEVIATIONS_SEEN = 5
+# The standard deviations that a window may span.
 _REACHES = (2, 3, 4, 5.5, 7.5, 10, 14)
 # Above this size, each doubling must go with a longer reach before it may add a coordinate.
 _SMALL_HUB = 9000
-# Queues have long tails, so a window reaches further above the mean than below it.
-_PART_BELOW = 0.4
 
 
 class Order(Enum):
-    """Which wide coordinates come first, when not all of them fit."""
+    """Which wide coordinates come first, when not all fit. The smallest ranges come next."""
 
-    # The totals that immediates wait for show whether the resources are busy.
+    # The shared resources, and the totals that wait for them, show how busy the net is.
     WAITING = auto()
-    # What the focus waits for shows how often it wins them. Then come the smallest ranges.
+    # What the focus waits for shows how often it wins.
     FOCUS = auto()
 
 
@@ -53,11 +47,14 @@ class HubChooser:
         self._facts, self._deadline, self._likeness = facts, deadline, Likeness(facts)
         self._tour = self._longest_tour()
         self._hub_places = set(self._tour or np.flatnonzero(self._likeness.shared).tolist())
-        immediates = (each for each in facts.net.transitions if each.immediate)
-        self._waited_for = {p for each in immediates for p in each.read_places}
+        joins = [each.read_places for each in facts.net.transitions if each.immediate]
+        self._waiting = {
+            Order.WAITING: {p for join in joins if join & self._hub_places for p in join},
+            Order.FOCUS: {p for join in joins for p in join},
+        }
         self._found: dict[Hub, Cells] = {}
         self._too_large: dict[Hub, float] = {}
-        self._tallies: dict[tuple[tuple[int, ...], ...], Tallies] = {}
+        self._totals: dict[tuple[Places, int], Totals] = {}
 
     @property
     def sees_sharing(self) -> bool:
@@ -66,7 +63,7 @@ class HubChooser:
             return bool(self._tour)
         return max(map(len, self._kinds), default=0) >= _FEWEST_ALIKE
 
-    def focus(self, places: Iterable[int]) -> tuple[int, ...]:
+    def focus(self, places: Iterable[int]) -> Places:
         """The one small component of these places, or else they and what they wait for."""
         chosen, net = ints(places), self._facts.net
         own = set(self._component[chosen].tolist()) - {-1}
@@ -86,13 +83,11 @@ class HubChooser:
         count = len(self._facts.upper)
         if count**2 <= budget:
             return np.ones((count, count), dtype=bool)
-        return (
-            np.eye(count, dtype=bool)
-            if self._tour
-            else self._likeness.near_pairs(max(budget, _PAIRS_PER_PLACE * count))
-        )
+        if self._tour:
+            return np.eye(count, dtype=bool)
+        return self._likeness.near_pairs(max(budget, _PAIRS_PER_PLACE * count))
 
-    def cells(self, focus: Collection[int], order: Order, most_size: float) -> Cells:
+    def cells(self, focus: Places, order: Order, most_size: float) -> Cells:
         """As many coordinates as fit, and then windows as wide as fit."""
 
         def fitting(wide: int, reach: float) -> Cells | None:
@@ -115,54 +110,23 @@ class HubChooser:
             best = cells
         return best or Cells(self._facts, Hub(), math.inf, self._deadline)
 
-    def _hub(self, focus: Collection[int], order: Order, wide: int, reach: float) -> Hub:
+    def _hub(self, focus: Places, order: Order, wide: int, reach: float) -> Hub:
         """With at most so many wide coordinates."""
-        kinds = [tuple(p for p in kind if p not in focus) for kind in self._kinds]
-        kinds = [] if self._tour else [kind for kind in kinds if len(kind) > 1]
-        parts = [self._parts(kind, round(reach)) for kind in kinds]
-        sums = (*kinds, *(part for each in parts for part in each if len(part) > 1 and each[1:]))
-        if sums not in self._tallies:
-            self._tallies[sums] = Tallies(self._facts, sums)
-        tallies = self._tallies[sums]
-        whole = tallies.everywhere(1)
-        low, high = (end[0] for end in tallies.narrowed(whole, ints([TIMED])))
-        seen = [self._likely[:, list(members)].sum(axis=1) for members in tallies.members]
-        # Rows that are multiplied by a tally are the tighter, the nearer it is to 0.
-        totals = sorted(
-            set(tallies.kind[self._facts.regular].tolist()),
-            key=lambda q: (high[q] - low[q], seen[q].mean()),
-        )
+        key = focus, round(reach)
+        if key not in self._totals:
+            kinds = (tuple(p for p in kind if p not in focus) for kind in self._kinds)
+            groups = {kind: self._parts(kind, key[1]) for kind in kinds if len(kind) > 1}
+            self._totals[key] = Totals(self._facts, {} if self._tour else groups, self._likely)
+        totals = self._totals[key]
 
         def rank(q: int) -> tuple[bool, bool]:
-            waits = not self._waited_for.isdisjoint(tallies.members[q])
+            waits = not self._waiting[order].isdisjoint(totals.tallies.members[q])
             first = waits and (q in focus) == (order is Order.FOCUS)
             return not first, order is Order.WAITING and not waits
 
-        span, coordinates = _Span(tallies), []
-        axes = [*self._tour, *focus] if self._tour else totals
-        top = np.minimum(whole.high[0], MOST_COUNT)
-        for q in axes:
-            if high[q] - low[q] <= _NARROW and (span.widen(q) or q in self._tour):
-                # Vanishing markings may lie outside the range of the tangible ones.
-                ends = max(0, low[q] - _NARROW), min(top[q], high[q] + _NARROW)
-                coordinates.append(Coordinate(q, int(min(ends)), int(ends[1])))
-        for q in islice(filter(span.widen, sorted(axes, key=rank)), wide):
-            coordinates.append(_window(q, seen[q], top[q], reach))
-        followed = [q for q, floor, ceiling in coordinates if floor > low[q] or ceiling < high[q]]
-        number = {tuple(members): q for q, members in enumerate(tallies.members)}
-        groups = {
-            number[kind]: [number[part] for part in each]
-            for kind, each in zip(kinds, parts, strict=True)
-        }
-        for q in totals:
-            if high[q] > low[q] and span.widen(*(own := groups.get(q, [q]))):
-                followed += own
-        # The flux of an unbounded tally would have no limit with which to pay for rounding.
-        return Hub(
-            sums, tuple(sorted(coordinates)), tuple(sorted(q for q in followed if high[q] < np.inf))
-        )
+        return totals.hub(self._tour, focus if self._tour else totals.kinds, rank, wide, reach)
 
-    def _longest_tour(self) -> tuple[int, ...]:
+    def _longest_tour(self) -> Places:
         """The longest semiflow with one token, unless the token keeps returning to one place."""
         single = [
             tuple(each.weights)
@@ -175,7 +139,7 @@ class HubChooser:
         visited = set(self._likeness.components(tour).tolist()) - {-1}
         return tour if len(visited) >= _FEWEST_ALIKE else ()
 
-    def _parts(self, kind: Sequence[int], count: int) -> list[tuple[int, ...]]:
+    def _parts(self, kind: Sequence[int], count: int) -> list[Places]:
         """The places of a kind, cut into groups whose components hold the hub about as long."""
         paces = [self._pace[self._component[p]] for p in kind]
         ordered = ints(kind)[np.argsort(paces, kind="stable")]
@@ -185,7 +149,7 @@ class HubChooser:
         return [tuple(sorted(cut.tolist())) for cut in cuts]
 
     @cached_property
-    def _kinds(self) -> list[tuple[int, ...]]:
+    def _kinds(self) -> list[Places]:
         return self._likeness.kinds()
 
     @cached_property
@@ -206,27 +170,3 @@ class HubChooser:
                 for p in transition.inputs:
                     pace[self._component[p]] += self._facts.rate_low[t]
         return pace
-
-
-def _window(tally: int, seen: Floats, top: float, reach: float) -> Coordinate:
-    spread = 0.5 + max(seen.std(), np.ptp(seen) / _DEVIATIONS_SEEN)
-    width = max(_NARROW, round(min(top, reach * spread)))
-    floor = int(max(0, min(seen.mean() - _PART_BELOW * width, top - width)))
-    return Coordinate(tally, floor, int(min(floor + width, top)))
-
-
-class _Span:
-    """The tallies that are fixed once those chosen so far are."""
-
-    def __init__(self, tallies: Tallies) -> None:
-        self._changes = tallies.changes(np.arange(tallies.unit)).T
-        self._basis: Floats = self._changes[:0]
-
-    def widen(self, *chosen: int) -> bool:
-        """Choose these too, and say whether they add anything."""
-        before = len(self._basis)
-        for change in self._changes[list(chosen)]:
-            rest = change - (self._basis @ change) @ self._basis
-            if (size := np.linalg.norm(rest)) > 1e-7 * np.linalg.norm(change):
-                self._basis = np.vstack([self._basis, rest / size])
-        return len(self._basis) > before
