@@ -9,9 +9,8 @@ from lpbounds.bounds.tightening import both_sides
 from lpbounds.constraints.variables import Coverage
 
 # Beyond this many pairs of a place and a transition, other techniques make better use of the time.
-# The program then waits until they have had half of it each, or leave a thread idle.
+# The program then waits until they leave a thread idle.
 _FEW_PAIRS, _MOST_PAIRS = 1500, 250_000
-_WAIT = 0.5
 
 
 def _is_needed(session: Session) -> bool:
@@ -32,9 +31,7 @@ def _obstacle(session: Session) -> str | None:
 def _jobs(session: Session) -> list[Job]:
     if _is_needed(session) or _pairs(session) <= _FEW_PAIRS:
         return _sides(session)
-    return [
-        Job("liu", _one_side_after_the_other(session), seconds=_WAIT * session.deadline.remaining)
-    ]
+    return [Job("liu", _one_side_after_the_other(session), seconds=session.deadline.remaining)]
 
 
 def _one_side_after_the_other(session: Session) -> Steps:
