@@ -36,6 +36,7 @@ from tests.judging import (
     program_and_point_of_random_hub,
     wrong_bounds,
 )
+from tests.polynomial_nets import random_reaction_net
 from tests.sharing_nets import random_sharing_net
 
 _NO_SHORT_CUTS = ["chain", "product_form"]
@@ -49,6 +50,7 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "marked graph": lambda seed: (nets.random_marked_graph(seed),) * 2,
     "weighted graph": lambda seed: (nets.random_marked_graph(seed, weighted=True),) * 2,
     "sharing": lambda seed: (random_sharing_net(seed),) * 2,
+    "reactions": lambda seed: (random_reaction_net(seed),) * 2,
     "phase-type": lambda seed: (nets.with_phases(nets.random_net(seed), seed),) * 2,
     "whole delays": lambda seed: (as_gamma(net := random_erlang_net(seed)), net),
     "fractional": lambda seed: (nets.with_fractions(nets.random_net(seed), seed),) * 2,
@@ -64,7 +66,7 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "elimination": hearings.model_without_immediates,
     "driven file": hearings.driven_model,
 }
-_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
+_KIND_WEIGHTS = (10, 2, 2, 4, 3, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},
@@ -77,9 +79,10 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "parts": forcing.only("chain", "parts") | {"time": 20},
     "large windows": forcing.only("windows", "operational") | {"region_size": 30, "time": 0.3},
     "sums": {"method": "sums", "time": 0.5},
+    "squares": forcing.only("squares") | {"time": 1},
     "rows": {},
 }
-_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 3, 5)
+_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 3, 1, 5)
 
 
 def attack(seed: int) -> tuple[int, str, str, str] | None:
@@ -89,6 +92,8 @@ def attack(seed: int) -> tuple[int, str, str, str] | None:
     (name,) = rng.choices(list(ATTACKS), _ATTACK_WEIGHTS)
     if (kind == "open" or kind in HEARINGS) and name == "rows":
         name = "regions"
+    if kind == "reactions" and rng.random() < 0.7:
+        name = "squares"
     try:
         with warnings.catch_warnings(action="error"), _forcing(name, seed):
             fault = _fault(rng, seed, kind, name)

@@ -16,6 +16,7 @@ _MODULES = (
     "stability",
     "workload",
     "operational",
+    "squares",
     "liu",
     "sums",
     "growth.plain",

@@ -1,0 +1,176 @@
+"""The moment program: equations, and matrices that are positive semidefinite.
+
+A column is the long-run average of (a monomial of a cell's frame) x (1 in that cell, else 0).
+Column 0 is the constant 1. Every coefficient is computed exactly, and rounded once.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from fractions import Fraction
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpbounds.arrays import Floats, Ints, floats, ints
+from lpbounds.bounds.techniques.squares.algebra import Substitution, constant, minus, scaled
+from lpbounds.bounds.techniques.squares.cases import EVERYWHERE, Cell
+from lpbounds.bounds.techniques.squares.frames import Axis, Frame
+from lpbounds.bounds.techniques.squares.model import PolynomialNet
+from lpbounds.deadline import Deadline
+from lpbounds.net.measures import Linear
+from lpbounds.net.polynomial import Monomial, Polynomial, add, multiply
+from lpbounds.rounding import FORMULA_ROUNDINGS, raised
+
+
+class Average(NamedTuple):
+    """A combination of the columns that lies within `error` of what it stands for."""
+
+    terms: dict[int, int | Fraction]
+    error: float
+
+
+class Blocks(NamedTuple):
+    """`entries @ moments`, cut into square matrices of this side, gives semidefinite ones."""
+
+    side: int
+    entries: Any
+
+
+class MomentProgram:
+    """The true moments y have |y| <= `limits` and |`equations` @ y| <= `errors`."""
+
+    def __init__(
+        self, model: PolynomialNet, order: int, axes: Sequence[Axis], deadline: Deadline
+    ) -> None:
+        self.model, self.order, self._deadline = model, order, deadline
+        self.frames = {cell: Frame(model, cell, axes) for cell in self._in_time(model.cells)}
+        self.whole = self.frames[EVERYWHERE]
+        keys = [(c, m) for c, frame in self.frames.items() for m in frame.monomials(order)]
+        self.columns = {key: column for column, key in enumerate(keys)}
+        self.limits = raised(floats(self.frames[c].reach(m) for c, m in keys), 2 * order)
+        rows = [_normalised(row) for row in (*self._drifts(), *self._sums()) if row.terms]
+        self.equations = self._matrix(
+            [np.full(len(row.terms), k) for k, row in enumerate(rows)],
+            [ints(row.terms) for row in rows],
+            [floats(row.terms.values()) for row in rows],
+            len(rows),
+        )
+        self.errors = floats(row.error for row in rows)
+        self.blocks = self._blocks()
+
+    def covers(self, form: Linear) -> bool:
+        rewards = self.model.rewards
+        return all(a in rewards and rewards[a].degree <= self.order for a in form.terms)
+
+    def average(self, form: Linear) -> Average:
+        parts, error = [(EVERYWHERE, constant(form.constant))], 0.0
+        for atom, weight in form.terms.items():
+            reward = self.model.rewards[atom]
+            error += abs(weight) * reward.error
+            for cell, value in reward.cases.items():
+                parts.append((cell, scaled(self.frames[cell].from_places(value), weight)))
+        return self._total(parts, error)
+
+    def _drifts(self) -> Iterator[Average]:
+        """No monomial drifts: the sum of rate x change averages to 0."""
+        rates, axes = self.model.rates, self.whole.axes
+        moves = {
+            t: [
+                (branch.probability, _shift(branch.change, axes))
+                for branch in self.model.net.transitions[t].branches
+            ]
+            for t in rates
+        }
+        local_rates = {
+            t: [(cell, self.frames[cell].from_places(value)) for cell, value in rate.cases.items()]
+            for t, rate in rates.items()
+        }
+        for monomial in self._in_time(self.whole.monomials(self.order)):
+            changers = {t for p in monomial for t in self.model.net.changers[p] if t in rates}
+            if any(len(monomial) - 1 + rates[t].degree > self.order for t in changers):
+                continue
+            before: Polynomial = {monomial: 1}
+            parts, error = [], 0.0
+            for t in sorted(changers):
+                change = add(*(scaled(minus(go(before), before), odds) for odds, go in moves[t]))
+                most = sum(abs(float(c)) * self.whole.reach(m) for m, c in change.items())
+                error += rates[t].error * most
+                for cell, rate in local_rates[t]:
+                    parts.append((cell, multiply(rate, self.frames[cell].from_whole(change))))
+            yield self._total(parts, error)
+
+    def _sums(self) -> Iterator[Average]:
+        """The moments of the cells of a partition add up to those of all markings."""
+        for cells in self.model.partitions:
+            for monomial in self._in_time(self.whole.monomials(self.order)):
+                parts = [(cell, self.frames[cell].from_whole({monomial: 1})) for cell in cells]
+                yield self._total([*parts, (EVERYWHERE, {monomial: -1})], 0.0)
+
+    def _blocks(self) -> list[Blocks]:
+        """For a factor g >= 0 and monomials u and v, the matrix of the averages of g u v."""
+        by_side = defaultdict[int, list[tuple[Ints, Floats]]](list)
+        for cell, frame in self.frames.items():
+            tables: dict[tuple[Monomial, int], Ints] = {}
+            for factor, half in self._in_time(_factors(frame.counts(), self.order)):
+                basis = frame.monomials(half)
+                for m in factor:
+                    if (m, half) not in tables:
+                        products = (tuple(sorted(m + u + v)) for u in basis for v in basis)
+                        tables[m, half] = ints(self.columns[cell, each] for each in products)
+                largest = _largest(factor.values())
+                values = floats(c / largest for c in factor.values())
+                by_side[len(basis)].append((np.array([tables[m, half] for m in factor]), values))
+        return [self._stacked(side, blocks) for side, blocks in sorted(by_side.items())]
+
+    def _stacked(self, side: int, blocks: list[tuple[Ints, Floats]]) -> Blocks:
+        area = side * side
+        rows = [np.tile(k * area + np.arange(area), len(c)) for k, (_, c) in enumerate(blocks)]
+        columns = [table.ravel() for table, _ in blocks]
+        values = [np.repeat(c, area) for _, c in blocks]
+        return Blocks(side, self._matrix(rows, columns, values, area * len(blocks)))
+
+    def _matrix(
+        self, rows: list[Ints], columns: list[Ints], values: list[Floats], height: int
+    ) -> Any:
+        from scipy.sparse import csr_array
+
+        row, column, value = (np.concatenate([ints(()), *part]) for part in (rows, columns, values))
+        return csr_array((value.astype(float), (row, column)), shape=(height, len(self.columns)))
+
+    def _total(self, parts: Iterable[tuple[Cell, Polynomial]], error: float) -> Average:
+        terms = defaultdict[int, int | Fraction](int)
+        for cell, poly in parts:
+            for monomial, c in poly.items():
+                terms[self.columns[cell, monomial]] += c
+        return Average({j: c for j, c in terms.items() if c}, raised(error, FORMULA_ROUNDINGS))
+
+    def _in_time(self, items: Iterable[Any]) -> Iterator[Any]:
+        for item in items:
+            self._deadline.check()
+            yield item
+
+
+def _factors(counts: list[Polynomial], order: int) -> Iterator[tuple[Polynomial, int]]:
+    """Polynomials that are never negative, each with the degree of what is squared beside it."""
+    yield {(): 1}, order // 2
+    for count in counts:
+        yield count, (order - 1) // 2
+        yield minus(multiply(count, count), count), (order - 2) // 2
+    for first, second in combinations(counts, 2):
+        yield multiply(first, second), 0
+
+
+def _shift(change: Mapping[int, int], axes: dict[int, Axis]) -> Substitution:
+    return Substitution(
+        {p: {(p,): 1, (): Fraction(d, axes[p].scale)} for p, d in change.items() if p in axes}
+    )
+
+
+def _largest(values: Iterable[int | Fraction]) -> Fraction:
+    return Fraction(max(max(value, -value) for value in values))
+
+
+def _normalised(row: Average) -> Average:
+    largest = _largest(row.terms.values())
+    return Average({j: c / largest for j, c in row.terms.items()}, raised(row.error / largest, 2))
