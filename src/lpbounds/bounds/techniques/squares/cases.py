@@ -173,7 +173,8 @@ class Splitter:
     def _extreme(
         self, values: list[Polynomial], sign: int, cell: Cell
     ) -> Iterator[tuple[Cell, Polynomial]]:
-        """The least of sign * value. Of equal ones the first counts."""
+        """The least of sign * value. Of equal ones the first counts, and a constant comes first."""
+        values = sorted(values, key=degree)
         for k, value in enumerate(values):
             leads = [
                 _at_least_zero(scaled(minus(other, value), sign), strictly=j < k)

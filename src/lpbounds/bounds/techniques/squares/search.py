@@ -20,6 +20,8 @@ from lpbounds.deadline import Deadline
 
 _MOST_ITERATIONS, _USUAL_ITERATIONS = 60, 18
 _TO_THE_BOUNDARY = 0.95
+# A place with few values forces some matrices to be singular. Without room, their duals run away.
+_ROOM = 1e-6
 _START = 3.0
 _REFINEMENTS = 1
 _FEASIBLE, _EXHAUSTED = 1e-4, 1e-11
@@ -138,7 +140,10 @@ class Search:
         return step
 
     def _matrices(self, moments: Floats) -> list[Floats]:
-        return [(rows @ moments).reshape(-1, side, side) for side, rows in self.program.blocks]
+        return [
+            (rows @ moments).reshape(-1, side, side) + _ROOM * np.eye(side)
+            for side, rows in self.program.blocks
+        ]
 
 
 def estimated_seconds(model: PolynomialNet, order: int) -> float:
