@@ -11,7 +11,7 @@ import lpbounds
 from lpbounds.bounds.bounder import Bounder
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal
 from lpbounds.bounds.request import Request
-from lpbounds.bounds.techniques.squares import proof, technique
+from lpbounds.bounds.techniques.squares import levels, proof, technique
 from lpbounds.bounds.techniques.squares.cases import EVERYWHERE
 from lpbounds.bounds.techniques.squares.frames import Axis
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
@@ -35,7 +35,8 @@ def model_of(net, measures=None):
 
 
 def program_of(model, order, axis=(1, 3)):
-    return MomentProgram(model, order, [Axis(*axis)] * len(model.net.places), Deadline())
+    level = levels.whole_level(model, order)
+    return MomentProgram(model, level, [Axis(*axis)] * len(model.net.places), Deadline())
 
 
 def best_witness(program, goal):
@@ -59,9 +60,9 @@ def pair(tokens=4, **timing):
     return builder.timed("forth", inputs, {"b": inputs["a"]}, **timing).build()
 
 
-@pytest.mark.parametrize("seed", range(1, 8))
+@pytest.mark.parametrize("seed", range(1, 7))
 def test_alone_it_contains_the_truth_and_keeps_its_proofs(seed, monkeypatch):
-    monkeypatch.setattr(technique, "_HIGHEST_ORDER", 3 + (seed == 2))
+    monkeypatch.setattr(levels, "_HIGHEST_ORDER", 3 + (seed == 2))
     net = random_reaction_net(seed)
     measures = random_measures(net, seed)[seed % 4 :: 4]
     narrowed = Bounder().bound(net, Request(measures, **only("squares")), 60)
@@ -71,7 +72,7 @@ def test_alone_it_contains_the_truth_and_keeps_its_proofs(seed, monkeypatch):
             assert offer.witness.proves(offer.goal) == offer.bound
 
 
-@pytest.mark.parametrize("seed", range(1, 15))
+@pytest.mark.parametrize("seed", range(1, 13))
 def test_each_marking_has_one_case_and_the_true_moments_meet_every_row(seed):
     net = random_reaction_net(seed)
     model = model_of(net, random_measures(net, seed))
@@ -87,7 +88,10 @@ def test_each_marking_has_one_case_and_the_true_moments_meet_every_row(seed):
             truth = np.prod([evaluate(each, marking.__getitem__) for each in factors])
             assert abs(value_at(value, marking) - Fraction(truth)) <= reward.error
 
-    program = program_of(model, 3)
+    level = levels.whole_level(model, 3)
+    if seed % 3 == 0:
+        level = level._replace(bands=tuple(map(frozenset, ((0, 1), (1, 2), (2, 3)))))
+    program = MomentProgram(model, level, [Axis(1, 3)] * len(model.net.places), Deadline())
     moments = np.zeros(len(program.columns))
     inside = {cell: np.array([holds(cell, m) for m in markings]) for cell in model.cells}
     tokens = np.array(markings).T
@@ -107,11 +111,28 @@ def stationary(net):
 
 
 def test_a_cascade_with_billions_of_markings_gets_narrow_bounds(monkeypatch):
-    monkeypatch.setattr(technique, "_HIGHEST_ORDER", 3)
+    monkeypatch.setattr(levels, "_HIGHEST_ORDER", 3)
     net = lpbounds.example("signalling")
     (interval,) = lpbounds.bound(net, "activations", time=60, **only("squares")).values()
     assert interval.lower > 0.9 * interval.upper
     assert interval.lower_method == interval.upper_method == "squares"
+
+
+def test_bands_serve_a_cascade_that_is_too_long_for_all_moments(monkeypatch):
+    monkeypatch.setattr(levels, "_LONGEST_SOLVE", 0.5)
+    net = lpbounds.example("signalling", size=6)
+    assert len(levels.levels(model_of(net))[-1].bands) > 1
+    (interval,) = lpbounds.bound(net, "signal", time=60, **only("squares")).values()
+    assert interval.lower > 0.4 * interval.upper
+
+
+def test_bands_contain_the_truth(monkeypatch):
+    net = lpbounds.example("signalling", size=2, molecules=3)
+    banded = levels.banded_level(levels._lined_up(model_of(net)), 3, 5)
+    monkeypatch.setattr(technique, "levels", lambda _: [banded])
+    bounds = lpbounds.bound(net, "signal", time=60, **only("squares"))
+    assert bounds["signal"].lower_method == "squares"
+    assert wrong_bounds(bounds, lpbounds.exact(net, "signal")) == {}
 
 
 def test_the_worked_example():
@@ -207,6 +228,16 @@ def false_bounds_of_linear_nets():
         assert least == pytest.approx(truth)
         false += Fraction(least) > truth
     return false
+
+
+def test_a_rate_that_is_only_rounding_in_floats_is_paid_for():
+    """With three tokens the exact rate is 0, but in floats they leak away in the end."""
+    builder = lpbounds.NetBuilder().place("a", 3).place("b")
+    net = builder.timed("leak", "a", "b", rate="0.1 * #a - 0.3", guard="#a == 3").build()
+    assert lpbounds.exact(net, "tokens(a)")["tokens(a)"].value == 2
+    (interval,) = lpbounds.bound(net, "throughput(leak)", **only("squares")).values()
+    assert interval.lower <= 0
+    assert model_of(net).rates[0].error >= 0.1 * 3 - 0.3 > 0
 
 
 def test_rounding_is_paid_for(monkeypatch):

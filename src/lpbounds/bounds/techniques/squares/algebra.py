@@ -44,15 +44,19 @@ def slack(invariant: Invariant) -> Polynomial:
     return minus(constant(invariant.total), {(p,): w for p, w in invariant.weights.items()})
 
 
-def monomials(variables: Iterable[int], highest: int) -> list[Monomial]:
+def monomials(places: Iterable[int], highest: int) -> list[Monomial]:
     """All of them up to a degree, lowest first."""
-    ordered = sorted(variables)
+    ordered = sorted(places)
     return [m for k in range(highest + 1) for m in combinations_with_replacement(ordered, k)]
+
+
+def variables(poly: Polynomial) -> set[int]:
+    return {p for monomial in poly for p in monomial}
 
 
 def vanishes(poly: Polynomial, spans: Sequence[Span]) -> bool:
     """Whether it is 0 at every integer point. Of a variable with power k, k + 1 values decide."""
-    places = {p for monomial in poly for p in monomial}
+    places = variables(poly)
     if not places:
         return not poly
     p = min(places, key=lambda q: spans[q][1] - spans[q][0])

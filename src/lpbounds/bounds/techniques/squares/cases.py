@@ -241,9 +241,9 @@ _SIZE_RULES: dict[str, Callable[[float, float], float]] = {
 
 
 def _moderate(size: Number) -> float:
-    if size > _HUGE:
+    if size and not _TINY <= size <= _HUGE:
         raise NotPiecewiseError
-    return max(float(size), _TINY)
+    return float(size)
 
 
 def _divides(expr: Expr) -> bool:

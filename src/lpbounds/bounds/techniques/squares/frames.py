@@ -10,7 +10,6 @@ from lpbounds.bounds.techniques.squares.algebra import (
     Substitution,
     constant,
     minus,
-    monomials,
     scaled,
     slack,
 )
@@ -55,9 +54,6 @@ class Frame:
             p: max(abs(end - axis.centre) for end in self._spans[p]) / axis.scale
             for p, axis in self.axes.items()
         }
-
-    def monomials(self, highest: int) -> list[Monomial]:
-        return monomials(self.axes, highest)
 
     def reach(self, monomial: Monomial) -> float:
         """The greatest size of a monomial in the cell, but for two roundings a factor."""

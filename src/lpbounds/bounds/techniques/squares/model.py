@@ -31,8 +31,13 @@ class PolynomialNet:
         if math.inf in structure.upper:
             place = self.net.places[structure.upper.index(math.inf)]
             raise NotApplicableError(f"place {place!r} has no known bound")
+        live = [t for t in range(len(self.net.transitions)) if t not in structure.dead]
+        for transition in (self.net.transitions[t] for t in live):
+            if not transition.exponential:
+                raise NotApplicableError(f"transition {transition.name!r} is not exponential")
+            if transition.variable_places:
+                raise NotApplicableError(f"an arc of {transition.name!r} depends on the marking")
         self.splitter = Splitter(structure, deadline)
-        live = (t for t in range(len(self.net.transitions)) if t not in structure.dead)
         self.rates = {t: self._rate(t) for t in live}
         self.rewards: dict[Atom, Piecewise] = {Throughput(t): f for t, f in self.rates.items()}
         for atom in map(MeanTokens, range(len(self.net.places))):
@@ -61,10 +66,6 @@ class PolynomialNet:
 
     def _rate(self, t: int) -> Piecewise:
         transition = self.net.transitions[t]
-        if not transition.exponential:
-            raise NotApplicableError(f"transition {transition.name!r} is not exponential")
-        if transition.variable_places:
-            raise NotApplicableError(f"an arc of {transition.name!r} depends on the marking")
         try:
             return self.splitter.piecewise(firing_rate(transition))
         except NotPiecewiseError:

@@ -1,6 +1,7 @@
 """The Newton system of the search: a dense block for each cell, joined by the equations."""
 
 import math
+from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -21,7 +22,7 @@ class Newton:
 
     def __init__(self, program: MomentProgram, equations: Any) -> None:
         self._equations, self.transpose = equations, equations.T.tocsr()
-        ends = np.cumsum([len(frame.monomials(program.order)) for frame in program.frames.values()])
+        ends = np.cumsum(list(Counter(cell for cell, _ in program.columns).values()))
         self._cells = [slice(start, end) for start, end in zip([0, *ends], ends, strict=False)]
         parts = [equations[:, cell].toarray() for cell in self._cells]
         self._rows = [np.flatnonzero(part.any(axis=1)) for part in parts]

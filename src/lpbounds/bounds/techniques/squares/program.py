@@ -7,15 +7,25 @@ Column 0 is the constant 1. Every coefficient is computed exactly, and rounded o
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from fractions import Fraction
+from functools import cache
 from itertools import combinations
+from math import comb
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, floats, ints
-from lpbounds.bounds.techniques.squares.algebra import Substitution, constant, minus, scaled
+from lpbounds.bounds.techniques.squares.algebra import (
+    Substitution,
+    constant,
+    minus,
+    monomials,
+    scaled,
+    variables,
+)
 from lpbounds.bounds.techniques.squares.cases import EVERYWHERE, Cell
 from lpbounds.bounds.techniques.squares.frames import Axis, Frame
+from lpbounds.bounds.techniques.squares.levels import Level
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Linear
@@ -41,15 +51,16 @@ class MomentProgram:
     """The true moments y have |y| <= `limits` and |`equations` @ y| <= `errors`."""
 
     def __init__(
-        self, model: PolynomialNet, order: int, axes: Sequence[Axis], deadline: Deadline
+        self, model: PolynomialNet, level: Level, axes: Sequence[Axis], deadline: Deadline
     ) -> None:
-        self.model, self.order, self._deadline = model, order, deadline
+        self.model, self.order, self._deadline = model, level.order, deadline
+        self._bands = level.bands
         self.frames = {cell: Frame(model, cell, axes) for cell in self._in_time(model.cells)}
         self.whole = self.frames[EVERYWHERE]
-        keys = [(c, m) for c, frame in self.frames.items() for m in frame.monomials(order)]
+        keys = [(c, m) for c in self.frames for m in self._monomials(c)]
         self.columns = {key: column for column, key in enumerate(keys)}
-        self.limits = raised(floats(self.frames[c].reach(m) for c, m in keys), 2 * order)
-        rows = [_normalised(row) for row in (*self._drifts(), *self._sums()) if row.terms]
+        self.limits = raised(floats(self.frames[c].reach(m) for c, m in keys), 2 * self.order)
+        rows = [_normalised(row) for row in (*self._drifts(), *self._sums()) if row and row.terms]
         self.equations = self._matrix(
             [np.full(len(row.terms), k) for k, row in enumerate(rows)],
             [ints(row.terms) for row in rows],
@@ -59,11 +70,10 @@ class MomentProgram:
         self.errors = floats(row.error for row in rows)
         self.blocks = self._blocks()
 
-    def covers(self, form: Linear) -> bool:
-        rewards = self.model.rewards
-        return all(a in rewards and rewards[a].degree <= self.order for a in form.terms)
-
-    def average(self, form: Linear) -> Average:
+    def average(self, form: Linear) -> Average | None:
+        """None if the program lacks a moment that it needs."""
+        if not form.terms.keys() <= self.model.rewards.keys():
+            return None
         parts, error = [(EVERYWHERE, constant(form.constant))], 0.0
         for atom, weight in form.terms.items():
             reward = self.model.rewards[atom]
@@ -72,7 +82,11 @@ class MomentProgram:
                 parts.append((cell, scaled(self.frames[cell].from_places(value), weight)))
         return self._total(parts, error)
 
-    def _drifts(self) -> Iterator[Average]:
+    def _monomials(self, cell: Cell) -> list[Monomial]:
+        bands = (band.intersection(self.frames[cell].axes) for band in self._bands)
+        return list(dict.fromkeys(m for band in bands for m in monomials(band, self.order)))
+
+    def _drifts(self) -> Iterator[Average | None]:
         """No monomial drifts: the sum of rate x change averages to 0."""
         rates, axes = self.model.rates, self.whole.axes
         moves = {
@@ -86,7 +100,7 @@ class MomentProgram:
             t: [(cell, self.frames[cell].from_places(value)) for cell, value in rate.cases.items()]
             for t, rate in rates.items()
         }
-        for monomial in self._in_time(self.whole.monomials(self.order)):
+        for monomial in self._in_time(self._monomials(EVERYWHERE)):
             changers = {t for p in monomial for t in self.model.net.changers[p] if t in rates}
             if any(len(monomial) - 1 + rates[t].degree > self.order for t in changers):
                 continue
@@ -100,10 +114,10 @@ class MomentProgram:
                     parts.append((cell, multiply(rate, self.frames[cell].from_whole(change))))
             yield self._total(parts, error)
 
-    def _sums(self) -> Iterator[Average]:
+    def _sums(self) -> Iterator[Average | None]:
         """The moments of the cells of a partition add up to those of all markings."""
         for cells in self.model.partitions:
-            for monomial in self._in_time(self.whole.monomials(self.order)):
+            for monomial in self._in_time(self._monomials(EVERYWHERE)):
                 parts = [(cell, self.frames[cell].from_whole({monomial: 1})) for cell in cells]
                 yield self._total([*parts, (EVERYWHERE, {monomial: -1})], 0.0)
 
@@ -111,17 +125,27 @@ class MomentProgram:
         """For a factor g >= 0 and monomials u and v, the matrix of the averages of g u v."""
         by_side = defaultdict[int, list[tuple[Ints, Floats]]](list)
         for cell, frame in self.frames.items():
-            tables: dict[tuple[Monomial, int], Ints] = {}
-            for factor, half in self._in_time(_factors(frame.counts(), self.order)):
-                basis = frame.monomials(half)
-                for m in factor:
-                    if (m, half) not in tables:
-                        products = (tuple(sorted(m + u + v)) for u in basis for v in basis)
-                        tables[m, half] = ints(self.columns[cell, each] for each in products)
-                largest = _largest(factor.values())
-                values = floats(c / largest for c in factor.values())
-                by_side[len(basis)].append((np.array([tables[m, half] for m in factor]), values))
+            counts = frame.counts()
+            for band in self._bands:
+                inside = [count for count in counts if variables(count) <= band]
+                for side, block in self._band_blocks(cell, band.intersection(frame.axes), inside):
+                    by_side[side].append(block)
         return [self._stacked(side, blocks) for side, blocks in sorted(by_side.items())]
+
+    def _band_blocks(
+        self, cell: Cell, band: frozenset[int], counts: list[Polynomial]
+    ) -> Iterator[tuple[int, tuple[Ints, Floats]]]:
+        """The side of each matrix, and the columns and coefficient of each term of its factor."""
+
+        @cache
+        def table(m: Monomial, half: int) -> Ints:
+            basis = monomials(band, half)
+            return ints(self.columns[cell, tuple(sorted(m + u + v))] for u in basis for v in basis)
+
+        for factor, half in self._in_time(_factors(counts, self.order)):
+            largest = _largest(factor.values())
+            values = floats(c / largest for c in factor.values())
+            yield comb(len(band) + half, half), (np.array([table(m, half) for m in factor]), values)
 
     def _stacked(self, side: int, blocks: list[tuple[Ints, Floats]]) -> Blocks:
         area = side * side
@@ -138,12 +162,15 @@ class MomentProgram:
         row, column, value = (np.concatenate([ints(()), *part]) for part in (rows, columns, values))
         return csr_array((value.astype(float), (row, column)), shape=(height, len(self.columns)))
 
-    def _total(self, parts: Iterable[tuple[Cell, Polynomial]], error: float) -> Average:
-        terms = defaultdict[int, int | Fraction](int)
+    def _total(self, parts: Iterable[tuple[Cell, Polynomial]], error: float) -> Average | None:
+        terms = defaultdict[tuple[Cell, Monomial], int | Fraction](int)
         for cell, poly in parts:
             for monomial, c in poly.items():
-                terms[self.columns[cell, monomial]] += c
-        return Average({j: c for j, c in terms.items() if c}, raised(error, FORMULA_ROUNDINGS))
+                terms[cell, monomial] += c
+        if any(c and key not in self.columns for key, c in terms.items()):
+            return None
+        by_column = {self.columns[key]: c for key, c in terms.items() if c}
+        return Average(by_column, raised(error, FORMULA_ROUNDINGS))
 
     def _in_time(self, items: Iterable[Any]) -> Iterator[Any]:
         for item in items:

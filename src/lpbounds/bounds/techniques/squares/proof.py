@@ -58,7 +58,9 @@ class SumOfSquares(NamedTuple):
 def objective(program: MomentProgram, goal: Goal) -> tuple[Floats, float]:
     """The cost of each column, and by how much the total may differ from sign * subject."""
     assert isinstance(goal.subject, Linear)
-    terms, error = program.average(goal.subject.scaled(goal.sign))
+    average = program.average(goal.subject.scaled(goal.sign))
+    assert average, "the program has no moments for this goal"
+    terms, error = average
     costs = np.zeros(len(program.limits))
     costs[list(terms)] = floats(terms.values())
     return costs, error

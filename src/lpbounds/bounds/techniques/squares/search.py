@@ -12,21 +12,18 @@ from typing import NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats
-from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.bounds.techniques.squares.newton import Newton
 from lpbounds.bounds.techniques.squares.program import MomentProgram
 from lpbounds.bounds.techniques.squares.proof import SumOfSquares
 from lpbounds.deadline import Deadline
 
-_MOST_ITERATIONS, _USUAL_ITERATIONS = 60, 18
+_MOST_ITERATIONS = 60
 _TO_THE_BOUNDARY = 0.95
 # A place with few values forces some matrices to be singular. Without room, their duals run away.
 _ROOM = 1e-6
 _START = 3.0
 _REFINEMENTS = 1
 _FEASIBLE, _EXHAUSTED = 1e-4, 1e-11
-# Operations a second: in dense factorisations, and in the sparse products that fill them.
-_DENSE_PACE, _SPARSE_PACE = 2.5e10, 1.5e7
 
 
 class Point(NamedTuple):
@@ -144,19 +141,6 @@ class Search:
             (rows @ moments).reshape(-1, side, side) + _ROOM * np.eye(side)
             for side, rows in self.program.blocks
         ]
-
-
-def estimated_seconds(model: PolynomialNet, order: int) -> float:
-    """About what one search takes."""
-    dense = (len(model.partitions) * math.comb(len(model.free_places()) + order, order)) ** 3
-    sparse = 0
-    for cell in model.cells:
-        free = len(model.free_places(cell))
-        counts = len(model.net.places) + len(cell)
-        dense += math.comb(free + order, order) ** 3
-        for number, spare in ((1, order), (counts, order - 1), (counts, order - 2)):
-            sparse += number * math.comb(math.comb(free + spare // 2, free) + 1, 2) ** 2
-    return _USUAL_ITERATIONS * (dense / _DENSE_PACE + sparse / _SPARSE_PACE)
 
 
 def _inverse_roots(stacks: list[Floats]) -> list[Floats]:

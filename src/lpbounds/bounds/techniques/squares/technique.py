@@ -13,17 +13,15 @@ from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
 from lpbounds.bounds.techniques.squares.cases import EVERYWHERE
 from lpbounds.bounds.techniques.squares.frames import Axis
+from lpbounds.bounds.techniques.squares.levels import levels
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.bounds.techniques.squares.program import MomentProgram
 from lpbounds.bounds.techniques.squares.proof import objective
-from lpbounds.bounds.techniques.squares.search import Search, estimated_seconds
+from lpbounds.bounds.techniques.squares.search import Search
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.measures import Linear, atoms_of
 
 _MOST_PLACES, _MOST_TRANSITIONS = 150, 400
-_HIGHEST_ORDER = 8
-# A solve can only be stopped between iterations, so this also limits how late it stops.
-_LONGEST_SOLVE = 12.0
 # Shares of an interval's width: a gain that counts, and one for which no search goes on.
 _WORTHWHILE_GAIN, _LEFT_TO_GAIN = 0.02, 3e-4
 # The lowest order is weak. It is cut short if all of the next fits in this share of the time.
@@ -49,13 +47,7 @@ def _obstacle(session: Session) -> str | None:
     model = session.shared(_model)
     if isinstance(model, str):
         return model
-    return None if _orders(model) else "the moments of its places and rates are too many"
-
-
-def _orders(model: PolynomialNet) -> list[int]:
-    lowest = max([2, *(rate.degree for rate in model.rates.values())])
-    orders = range(lowest, _HIGHEST_ORDER + 1)
-    return [order for order in orders if estimated_seconds(model, order) <= _LONGEST_SOLVE]
+    return None if levels(model) else "the moments of its places and rates are too many"
 
 
 def _jobs(session: Session) -> Iterator[Job]:
@@ -68,13 +60,13 @@ def _jobs(session: Session) -> Iterator[Job]:
 def _climb(session: Session, model: PolynomialNet) -> Steps:
     spans = model.splitter.spans(EVERYWHERE)
     axes = [Axis((low + high) // 2, max(1, (high - low) // 4)) for low, high in spans]
-    orders = _orders(model)
-    for order in orders:
-        yield Pause(next_seconds=2 * estimated_seconds(model, order))
-        program = MomentProgram(model, order, axes, session.deadline)
+    ladder = levels(model)
+    for level in ladder:
+        yield Pause(next_seconds=2 * level.seconds)
+        program = MomentProgram(model, level, axes, session.deadline)
         search, points, goals = Search(program), [], _goals(session, program)
-        if order == orders[0] and orders[1:]:
-            next_round = len(goals) * estimated_seconds(model, orders[1])
+        if level is ladder[0] and ladder[1:]:
+            next_round = len(goals) * ladder[1].seconds
             if next_round < _SHARE_TO_SKIP_AHEAD * session.deadline.remaining:
                 goals = goals[:2]  # Enough to find the axes.
         for goal in goals:
@@ -90,7 +82,7 @@ def _climb(session: Session, model: PolynomialNet) -> Steps:
 def _goals(session: Session, program: MomentProgram) -> list[Goal]:
     """Ratios are left to their two parts, which are subjects too."""
     forms = (each for each in session.ledger.open_subjects() if isinstance(each, Linear))
-    return [Goal(form, sign) for form in forms if program.covers(form) for sign in (LOWER, UPPER)]
+    return [Goal(form, sign) for form in forms if program.average(form) for sign in (LOWER, UPPER)]
 
 
 def _narrow(session: Session, search: Search, goal: Goal) -> list[Floats]:
