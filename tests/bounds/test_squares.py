@@ -126,6 +126,10 @@ def test_bands_serve_a_cascade_that_is_too_long_for_all_moments(monkeypatch):
     assert interval.lower > 0.4 * interval.upper
 
 
+def test_mass_action_is_one_polynomial_when_an_enzyme_is_a_single_molecule():
+    assert model_of(lpbounds.example("signalling", size=2, molecules=3)).partitions == []
+
+
 def test_bands_contain_the_truth(monkeypatch):
     net = lpbounds.example("signalling", size=2, molecules=3)
     banded = levels.banded_level(levels._lined_up(model_of(net)), 3, 5)
@@ -152,6 +156,8 @@ def test_the_worked_example():
         ({"rate": 2, "servers": 4}, 1),
         ({"rate": 2, "servers": 3}, 2),
         ({"rate": 2}, 2),
+        ({"rate": 2, "tokens": 1}, 1),
+        ({"rate": "3 * #a", "tokens": 1}, 1),
         ({"rate": "#a", "guard": "#b < 2"}, 2),
     ],
 )

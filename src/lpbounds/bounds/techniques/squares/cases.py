@@ -110,11 +110,12 @@ class Splitter:
         return self._spans[cell]
 
     def _cases(self, expr: Expr, cell: Cell) -> Cases:
-        cases = {part: self._settled(value, part) for part, value in self._split(expr, cell)}
+        found = dict(self._split(expr, cell))
+        cases = {part: self._settled(value, part) for part, value in found.items()}
         if not 0 < len(cases) <= _MOST_CASES or max(map(degree, cases.values())) > _HIGHEST_DEGREE:
             raise NotPiecewiseError
         # Mass action is one polynomial, because it is 0 wherever an input is lacking.
-        for value in cases.values():
+        for value in (self._settled(each, cell) for each in found.values()):
             if all(vanishes(minus(value, own), self.spans(part)) for part, own in cases.items()):
                 return {cell: value}
         return cases
