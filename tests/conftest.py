@@ -20,3 +20,11 @@ def command(capsys):
         return status, printed.out, printed.err
 
     return run
+
+
+@pytest.fixture(scope="session", autouse=True)
+def box_kernels():
+    """Compiling would use up the short times that many tests allow."""
+    from tests.judging import compile_box_kernels
+
+    compile_box_kernels()

@@ -1,9 +1,13 @@
 """A time budget that long computations poll."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import TypeVar
+
+_Step = TypeVar("_Step")
 
 
 class OutOfTime(Exception):  # noqa: N818 - a signal to stop, not a fault
@@ -53,3 +57,39 @@ class Deadline:
         finally:
             for deadline in lineage:
                 deadline._interrupts.discard(interrupt)
+
+
+class Allowance:
+    """Seconds for work that takes turns with other work. They pass only during its own steps."""
+
+    def __init__(self, seconds: float, deadline: Deadline) -> None:
+        self.seconds, self.deadline, self._spent = seconds, deadline, 0.0
+        self._started: float | None = None
+
+    @property
+    def spent(self) -> float:
+        return self._spent + (0 if self._started is None else time.monotonic() - self._started)
+
+    @property
+    def remaining(self) -> float:
+        return min(self.seconds - self.spent, self.deadline.remaining)
+
+    def share(self, fraction: float) -> "Allowance":
+        return Allowance(fraction * self.remaining, self.deadline)
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        self._started = time.monotonic()
+        try:
+            yield
+        finally:
+            self._spent, self._started = self.spent, None
+
+    def charged(self, steps: Iterator[_Step]) -> Iterator[_Step]:
+        """The same steps, with the clock running within each."""
+        while True:
+            with self.running():
+                taken = list(itertools.islice(steps, 1))
+            if not taken:
+                return
+            yield taken[0]

@@ -29,6 +29,7 @@ class Pause(NamedTuple):
 
     fruitless: bool = False
     next_seconds: float = 0
+    promising: bool = False
 
 
 Steps: TypeAlias = Iterator[Pause]
@@ -39,12 +40,14 @@ class Job(NamedTuple):
 
     `seconds` estimates the first step. A new group waits until the others have had that long,
     unless a thread is idle. A job ends when its next step is far too long for the time left.
+    It starts when the job that it comes `after` has ended. Several may come after the same one.
     """
 
     group: str
     steps: Steps
     weight: float = 1
     seconds: float = 0
+    after: "Job | None" = None
 
 
 class _Turn(NamedTuple):
@@ -72,9 +75,17 @@ class Scheduler:
         self._changed = threading.Condition()
         self._order = itertools.count()
         self._failure: BaseException | None = None
+        self._followers: dict[Steps, list[Job] | None] = {}  # None once the steps have ended.
 
     def add(self, job: Job) -> None:
         with self._changed:
+            if first := job.after:
+                if first.steps not in self._followers:
+                    self._followers[first.steps] = []
+                    self.add(first)
+                if (followers := self._followers[first.steps]) is not None:
+                    followers.append(job)
+                    return
             waiting = self._groups.setdefault(job.group, _Group(job.weight, job.seconds)).waiting
             heapq.heappush(waiting, _Turn(0, next(self._order), job.steps, job.seconds))
             self._changed.notify_all()
@@ -135,6 +146,10 @@ class Scheduler:
                         turn.number + 1, next(self._order), turn.steps, pause.next_seconds
                     )
                     heapq.heappush(group.waiting, again)
+                elif followers := self._followers.get(turn.steps):
+                    self._followers[turn.steps] = None
+                    for job in followers:
+                        self.add(job)
                 # This thread takes the next turn itself, so there is no work to wake others for.
                 if self._settled():
                     self._changed.notify_all()

@@ -123,10 +123,15 @@ class IndexedTransition:
         """The number of servers at work, as a function of the marking."""
         if self.servers == 1:
             return self.enabling_condition()
+        return call("*", self.enabling_condition(), self.servers_when_enabled())
+
+    def servers_when_enabled(self) -> Expr:
+        if self.servers == 1:
+            return 1
         limits: list[Expr] = [call("floor", call("/", Count(p), w)) for p, w in self.inputs.items()]
         if self.servers != math.inf:
             limits.append(int(self.servers))
-        return call("*", self.enabling_condition(), call("min", *limits))
+        return call("min", *limits)
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,6 +126,18 @@ class Ledger:
             self.open_subjects()
             return self._open_atoms
 
+    def as_measured(self, form: Linear, estimate: float) -> Linear:
+        """An open form, shifted to be a multiple of what some measure has: the one nearest to 0."""
+        with self._lock:
+            entry = self._tie(form).entry
+            ties = (
+                self._tie(each) for measure in self._measures.values() for each in measure.forms()
+            )
+            shifts = [Fraction(tie.offset) / tie.factor for tie in ties if tie.entry == entry]
+        return Linear(
+            form.terms, min(shifts, key=lambda shift: abs(estimate + shift), default=Fraction(0))
+        )
+
     def leader(self, atom: Atom) -> Atom | None:
         """The one atom that stands for all that are tied to this one, if there is such."""
         with self._lock:

@@ -23,6 +23,8 @@ _MODULES = (
     "growth.tilted",
     "windows",
     "regions.refinement",
+    "boxes.core",
+    "boxes.potentials",
 )
 
 TECHNIQUES: list[Technique] = [import_module(f"{__name__}.{name}").TECHNIQUE for name in _MODULES]

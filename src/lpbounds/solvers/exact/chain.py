@@ -11,6 +11,7 @@ from lpbounds.net.faults import bad_count, bad_rate
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import MAX_UNITS
 from lpbounds.solvers.compiled.arrays import compile_net, new_stack
+from lpbounds.solvers.compiled.hashing import EMPTY, fill_table
 from lpbounds.solvers.exact import exploration
 from lpbounds.solvers.exact.exploration import Edges, Scratch, States
 from lpbounds.solvers.exact.growth import growing_place, unbounded_place
@@ -161,8 +162,8 @@ class ChainSearch:
             self._rehash()
 
     def _rehash(self) -> None:
-        self.table = np.full(2 * len(self.states.parent), exploration.EMPTY, np.int32)
-        exploration.fill_table(self.table, self.states.keys, self._count("found"))
+        self.table = np.full(2 * len(self.states.parent), EMPTY, np.int32)
+        fill_table(self.table, self.states.keys, self._count("found"))
 
     def _handle(self, status: int) -> None:
         t, place = self._count("transition"), self._count("place")

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from lpbounds.solvers.compiled.arrays import CompiledNet
 from lpbounds.solvers.compiled.bytecode import Marking, Records, Stack
 from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, rate_of
+from lpbounds.solvers.compiled.hashing import EMPTY, hashed, probe
 from lpbounds.solvers.compiled.jit import jit
 from lpbounds.solvers.exact.packing import Integers
 
 Indices: TypeAlias = NDArray[np.int32]
 
 FINE, BAD_RATE, BAD_COUNT, TOO_NARROW = range(4)
-EMPTY = -1
 CURSOR = np.dtype(
     [(name, "i8") for name in ("explored", "found", "edges", "transition", "place", "tokens")]
 )
@@ -100,13 +100,6 @@ def explore(
     return FINE
 
 
-@jit()
-def fill_table(table: Indices, keys: Integers, count: int) -> None:
-    """Enter the first states in an empty hash table, whose size is a power of two."""
-    for state in range(count):
-        table[_probe(table, keys, keys[state], _hash(keys[state]))] = state
-
-
 @jit(inline=True)
 def _enable(net: CompiledNet, scratch: Scratch) -> int:
     """Fill in the busy servers. Return the highest priority of an enabled immediate, or -1."""
@@ -151,11 +144,11 @@ def _link(
 ) -> None:
     """Give each successor's edge its target, which is a new state if the table lacks it."""
     for k in range(count):  # Reading all the slots first lets their cache misses overlap.
-        scratch.slots[k] = _hash(scratch.keys[k]) & (len(table) - 1)
+        scratch.slots[k] = hashed(scratch.keys[k]) & (len(table) - 1)
         edges.target[cursor.edges + k] = table[scratch.slots[k]]
     for k in range(count):
         key = scratch.keys[k]
-        slot = _probe(table, states.keys, key, scratch.slots[k])
+        slot = probe(table, states.keys, key, scratch.slots[k])
         if table[slot] == EMPTY:
             table[slot] = cursor.found
             states.parent[cursor.found] = cursor.explored
@@ -164,27 +157,3 @@ def _link(
             cursor.found += 1
         edges.target[cursor.edges] = table[slot]
         cursor.edges += 1
-
-
-@jit(inline=True)
-def _hash(key: Integers) -> int:
-    mixed = 0
-    for word in range(len(key)):
-        mixed = (mixed ^ key[word]) * 0x2545F4914F6CDD1D
-        mixed = (mixed ^ (mixed >> 32)) * 0x5851F42D4C957F2D
-        mixed ^= mixed >> 29
-    return mixed
-
-
-@jit(inline=True)
-def _probe(table: Indices, keys: Integers, key: Integers, start: int) -> int:
-    """The slot where the key's state is, or else where it belongs."""
-    slot = start & (len(table) - 1)
-    while table[slot] != EMPTY:
-        word = 0
-        while word < len(key) and keys[table[slot], word] == key[word]:
-            word += 1
-        if word == len(key):
-            break
-        slot = (slot + 1) & (len(table) - 1)
-    return slot

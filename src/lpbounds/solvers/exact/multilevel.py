@@ -5,7 +5,8 @@ Sweeps are slow to shift mass between distant or weakly linked parts of a chain.
 whose states are groups of strongly linked states, does that in one step.
 """
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -50,6 +51,19 @@ class Level:
         _sweep(*self.arrays, self._divisors, supply, x, True)
         return x
 
+    def transposed(self) -> "Level":
+        """The same levels for Poisson's equation, in which x stands to the right of the moves."""
+        other = copy.copy(self)
+        other.moves = self.moves.T.tocsc()
+        other.arrays = (
+            _unsigned(other.moves.indptr),
+            _unsigned(other.moves.indices),
+            other.moves.data,
+        )
+        if coarser := self.coarser:
+            other.coarser = replace(coarser, level=coarser.level.transposed(), is_transposed=True)
+        return other
+
     def smooth(self, x: Values) -> Values:
         """Bring a positive x closer to the stationary vector, in place."""
         nothing = np.zeros_like(x)
@@ -85,13 +99,14 @@ class _Grouping:
     level: Level
     group: Indices
     weights: Values
+    is_transposed: bool = False
 
     def correction(self, residual: Values) -> Values:
-        supply = _totals(self.group, residual)
+        supply = _totals(self.group, residual * self.weights if self.is_transposed else residual)
         factors = np.zeros_like(supply)
         for _ in range(2):
             self.level.improve(factors, supply)
-        change: Values = self.weights * factors[self.group]
+        change: Values = factors[self.group] * (1 if self.is_transposed else self.weights)
         return change
 
 

@@ -1,0 +1,72 @@
+"""The most that an expansion can be over the markings of its box that meet the equations."""
+
+# mypy: disable-error-code="no-any-return"
+
+import numpy as np
+
+from lpbounds.arrays import Floats
+from lpbounds.potentials.boxes.coordinates import Equations
+from lpbounds.potentials.boxes.expansion import Expansion
+from lpbounds.solvers.compiled.jit import jit
+
+
+@jit()
+def separate(e: Expansion, slope: Floats, square: Floats) -> None:
+    """Replace each product u[i] u[j] by terms in one coordinate, which are nowhere smaller.
+
+    A coordinate of a rate or ramp that has no upper limit is measured from its lower one.
+    """
+    for k in range(len(slope)):
+        slope[k], square[k] = e.slope[k], e.curvature[k, k]
+    for i in range(len(slope)):
+        for j in range(len(slope) if e.is_curved[i] else 0):
+            both = e.curvature[i, j] + e.curvature[j, i]
+            if both == 0 or j == i or (j < i and e.is_curved[j]):
+                continue
+            if max(e.radius[i], e.radius[j]) < np.inf:
+                square[i] += abs(both) / 2 * e.radius[j] / e.radius[i]
+                square[j] += abs(both) / 2 * e.radius[i] / e.radius[j]
+            elif e.radius[i] == e.radius[j]:
+                square[i] += max(both, 0) / 2
+                square[j] += max(both, 0) / 2
+            else:
+                slope[i if e.radius[i] == np.inf else j] += abs(both) * min(
+                    e.radius[i], e.radius[j]
+                )
+
+
+@jit()
+def ceiling(
+    e: Expansion, slope: Floats, square: Floats, equations: Equations, multipliers: Floats,
+    box: Floats, unit: float, scratch: Floats,
+) -> float:  # fmt: skip
+    """Any multiples of the equations may be subtracted. Each coordinate then goes its own way."""
+    totals = e.totals[0]
+    most = totals.constant + totals.cubic + totals.loose
+    size = abs(totals.constant) + totals.cubic + totals.loose
+    for k in range(len(slope)):
+        scratch[0, k] = scratch[1, k] = 0
+    for i in range(len(multipliers)):
+        if multipliers[i] != 0:
+            most += multipliers[i] * equations.totals[i]
+            size += abs(multipliers[i] * equations.totals[i])
+            for k in range(len(slope)):
+                scratch[0, k] += multipliers[i] * equations.matrix[i, k]
+                scratch[1, k] += abs(multipliers[i] * equations.matrix[i, k])
+    for k in range(len(slope)):
+        rest, error = slope[k] - scratch[0, k], unit * (abs(slope[k]) + scratch[1, k])
+        upward = _peak(rest + error, square[k], box[1, k] - e.centre[k])
+        downward = _peak(error - rest, square[k], e.centre[k] - box[0, k])
+        most += max(upward, downward) - scratch[0, k] * e.centre[k]
+        size += max(upward, downward) + scratch[1, k] * abs(e.centre[k])
+    most += unit * size
+    return most if most < np.inf else np.inf
+
+
+@jit(inline=True)
+def _peak(slope: float, square: float, reach: float) -> float:
+    """The greatest slope * u + square * u^2, for u from 0 to `reach`."""
+    if reach == 0 or (slope <= 0 and square <= 0):
+        return 0.0
+    u = min(reach, slope / (-2 * square)) if square < 0 else reach
+    return max(0.0, (slope + square * u) * u) if u < np.inf else np.inf

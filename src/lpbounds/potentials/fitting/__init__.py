@@ -1,0 +1,1 @@
+"""The search for potentials. Nothing here needs to be right."""

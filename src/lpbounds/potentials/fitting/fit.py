@@ -1,0 +1,111 @@
+"""The potential of a given shape whose greatest r + Qh over some markings is least."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lpbounds.arrays import Floats
+from lpbounds.deadline import Deadline
+from lpbounds.potentials.boxes.box_net import BoxNet, Reward
+from lpbounds.potentials.boxes.quadratic import RampQuadratic
+from lpbounds.potentials.fitting.interior_point import HingeProgram, minimise
+from lpbounds.potentials.fitting.samples import Survey, sample_at
+from lpbounds.potentials.fitting.shapes import PotentialShape
+
+# Of two potentials that do equally well, the flatter is preferred by about this much.
+_RIDGE = 1e-3
+# A program has about so many rows for each coefficient, and a few more.
+_ROWS_PER_COLUMN, _SPARE_ROWS = 3, 150
+_MOST_SOLVES = 6
+# A row that had to come back this often stays.
+_MOST_DROPS = 1
+# An endless ramp gets at least this square, and products of two at least a share of it.
+_LEAST_SQUARE, _LEAST_PRODUCT = 1e-5, 1e-7
+# A marking whose row is larger than this stands for a direction, and must have room to spare.
+_FAR_ROW, _FAR_MARGIN = 1e3, 1e-3
+
+
+class Fitted(NamedTuple):
+    """No potential of the shape proves much less than `level`."""
+
+    h: RampQuadratic
+    level: float
+
+
+class Fit:
+    """Keeps all markings, but solves only over those that may bind. Rewards are in `unit`s."""
+
+    def __init__(self, net: BoxNet, survey: Survey, shape: PotentialShape, reward: Reward) -> None:
+        self._net, self._shape, self._reward = net, shape, reward
+        self.batch = shape.size + _SPARE_ROWS
+        samples = survey.likely.first(self.batch), survey.remote
+        rows = np.vstack([each.drifts(shape.ramps, shape.pairs) for each in samples])
+        rewards = np.concatenate([each.reward(reward) for each in samples])
+        usual = survey.likely.reward(reward)
+        self.estimate = float(usual.mean())
+        self.unit = float(np.abs(usual).mean() or np.abs(rewards).mean() or 1)
+        self._scale = np.sqrt((rows**2).mean(axis=0))
+        self._scale[self._scale == 0] = 1
+        # The columns are the coefficients, and then the level.
+        self._rows = np.zeros((0, shape.size + 1))
+        self._offsets, self._active = np.zeros(0), np.zeros(0, bool)
+        self._dropped = np.zeros(0, int)
+        self._append(rows, rewards)
+        self._active[self.batch :] = np.random.default_rng(0).random(len(rows))[
+            self.batch :
+        ] < 2 * self.batch / len(rows)
+
+    def add(self, bad: Floats, doubtful: Floats, deadline: Deadline) -> None:
+        sample, count = sample_at(self._net, np.vstack([bad, doubtful]), deadline), len(self._rows)
+        self._append(
+            sample.drifts(self._shape.ramps, self._shape.pairs), sample.reward(self._reward)
+        )
+        self._active[count + len(bad) :] = False
+
+    def solve(self, tolerance: float, deadline: Deadline) -> Fitted:
+        size, gap = self._shape.size, max(tolerance / self.unit, 1e-5)
+        cost, ridge = np.eye(size + 1)[size], np.diag([*[_RIDGE * gap / size] * size, 0])
+        limited, least = self._least_coefficients()
+        for _ in range(_MOST_SOLVES):
+            active = np.flatnonzero(self._active)
+            rows = np.vstack([self._rows[active], -np.eye(size + 1)[limited]])
+            offsets = np.append(self._offsets[active], least)
+            price = np.where(rows[:, size] == -1, 2.0, 1e3)
+            x, weight = minimise(HingeProgram(cost, ridge, rows, offsets, price), gap, deadline)
+            excess = self._rows @ x + self._offsets
+            broken = np.flatnonzero((excess > gap) & ~self._active)
+            pull = weight[: len(active)] * np.abs(rows[: len(active)]).max(axis=1)
+            idle = active[np.argsort(-pull)[_ROWS_PER_COLUMN * size + _SPARE_ROWS :]]
+            idle = idle[self._dropped[idle] < _MOST_DROPS]
+            self._active[idle] = False
+            self._dropped[idle] += 1
+            self._active[broken[np.argsort(-excess[broken])[: self.batch]]] = True
+            if (
+                len(broken) <= size // 10
+                and excess.max() < 0.1 * abs(x[size] - self.estimate / self.unit) + gap
+            ):
+                break
+        x[limited] = np.maximum(x[limited], least)
+        h = self._shape.potential(x[:size] / self._scale * self.unit)
+        return Fitted(h, float(x[size]) * self.unit)
+
+    def _append(self, drifts: Floats, rewards: Floats) -> None:
+        rows = np.hstack([drifts / self._scale, -np.ones((len(drifts), 1))])
+        shrink = np.maximum(np.abs(rows).max(axis=1) / _FAR_ROW, 1)
+        offsets = (
+            rewards / self.unit / shrink
+            + _FAR_MARGIN * _FAR_ROW * (shrink > 1) * np.isinf(self._net.whole_box).any()
+        )
+        self._rows = np.vstack([self._rows, rows / shrink[:, None]])
+        self._offsets = np.append(self._offsets, offsets)
+        self._dropped = np.append(self._dropped, np.zeros(len(rows), int))
+        self._active = np.append(self._active, np.ones(len(rows), bool))
+
+    def _least_coefficients(self) -> tuple[Floats, Floats]:
+        """Those that keep h bounded below, and their lower limits."""
+        ramps, (i, j) = self._shape
+        endless = np.isinf(ramps.at(self._net.whole_box[1]))
+        pairs = np.flatnonzero(endless[i] & endless[j])
+        alone = np.flatnonzero(endless & ~np.isin(np.arange(len(endless)), i))
+        least = np.where(i == j, _LEAST_SQUARE, _LEAST_PRODUCT)[pairs]
+        return np.append(alone, len(endless) + pairs), np.append(0.0 * alone, least)
