@@ -29,8 +29,10 @@ from tests import forcing, hearings
 from tests import random_nets as nets
 from tests.delays.nets import as_gamma, random_erlang_net
 from tests.delays.residual_point import program_and_residual_point
+from tests.drifts import false_ceilings
 from tests.judging import (
     broken_rows,
+    compile_box_kernels,
     exact_or_none,
     program_and_point,
     program_and_point_of_random_hub,
@@ -80,9 +82,12 @@ ATTACKS: dict[str, dict[str, Any]] = {
     "large windows": forcing.only("windows", "operational") | {"region_size": 30, "time": 0.3},
     "sums": {"method": "sums", "time": 0.5},
     "squares": forcing.only("squares") | {"time": 1},
+    "potentials": forcing.only("potentials") | {"time": 0.4},
+    "core": forcing.only("core") | {"region_size": 60, "time": 1},
+    "ceilings": {},
     "rows": {},
 }
-_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 3, 1, 5)
+_ATTACK_WEIGHTS = (3, 3, 3, 0.5, 3, 3, 1, 2, 1, 1, 3, 1, 3, 3, 2, 5)
 
 
 def attack(seed: int) -> tuple[int, str, str, str] | None:
@@ -94,6 +99,8 @@ def attack(seed: int) -> tuple[int, str, str, str] | None:
         name = "regions"
     if kind == "reactions" and rng.random() < 0.7:
         name = "squares"
+    if kind not in ("general", "sharing", "fractional", "open") and name == "ceilings":
+        name = "potentials"
     try:
         with warnings.catch_warnings(action="error"), _forcing(name, seed):
             fault = _fault(rng, seed, kind, name)
@@ -105,6 +112,8 @@ def attack(seed: int) -> tuple[int, str, str, str] | None:
 def _forcing(name: str, seed: int) -> AbstractContextManager[None]:
     if name == "large chain":
         return forcing.large_chains(random.Random(seed).choice(list(forcing.SOLVERS)))
+    if name == "core":
+        return forcing.tiny_cores()
     if name == "large windows":
         return forcing.large_windows()
     return forcing.no_whole_chain() if name == "parts" else nullcontext()
@@ -114,6 +123,8 @@ def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:
     if kind in HEARINGS:
         return "" if HEARINGS[kind](rng.choice, ATTACKS[name]) else None
     net, truth = KINDS[kind](seed)
+    if name == "ceilings":
+        return false_ceilings(net, seed)
     every = [
         m for m in nets.random_measures(truth, seed) if kind != "ranges" or "utilization" not in m
     ]
@@ -157,7 +168,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args()
     kinds, attacks, faults = Counter[str](), Counter[str](), 0
-    with multiprocessing.get_context("spawn").Pool(args.workers) as pool:
+    with multiprocessing.get_context("spawn").Pool(args.workers, compile_box_kernels) as pool:
         seeds = range(args.first, args.first + 3 * args.nets)
         judged = filter(None, pool.imap(attack, seeds, chunksize=min(10, args.nets)))
         for count, (seed, kind, name, fault) in enumerate(itertools.islice(judged, args.nets), 1):

@@ -4,6 +4,7 @@ from contextlib import ExitStack, contextmanager
 from unittest.mock import patch
 
 from lpbounds.bounds.techniques import TECHNIQUES, windows
+from lpbounds.bounds.techniques.boxes import stages
 from lpbounds.bounds.techniques.chain import search, whole
 from lpbounds.markov import poisson
 from lpbounds.solvers.exact import census, stationary
@@ -48,3 +49,8 @@ def large_windows():
         patch.object(poisson, "is_cheap_to_factorise", lambda _: False),
     ):
         yield
+
+
+def tiny_cores():
+    """Most of a small net then lies outside its first core."""
+    return patch.object(stages, "_FIRST_SIZE", 4)

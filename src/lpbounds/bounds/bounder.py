@@ -127,7 +127,7 @@ class Bounder:
             if self._progress:
                 self._progress(_status(session))
 
-        scheduler = Scheduler(session.deadline, self._patience)
+        scheduler = Scheduler(session.deadline, self._patience, session.ledger.own_gain)
         scheduler.add(Job("plan", plan(session, TECHNIQUES, scheduler), weight=math.inf))
         try:
             in_time = scheduler.run(session.is_done, tick)

@@ -18,14 +18,20 @@ from lpbounds.process_settings import quick_thread_switches
 
 _MOST_THREADS = 8
 _TICK, _STOPPING_TICK = 0.1, 0.01
-# Time spent on a fruitless step counts this many times against its group.
-_FAILURE_PENALTY = 3
+# A group has made progress once its steps have removed this share of an interval's width.
+_PROGRESS = 0.03
+# Without progress, its weight falls to a quarter in this share of the time, plus the time that it
+# had used until its last progress. It never falls below the floor.
+_TRIAL, _LONGEST_TRIAL, _WEIGHT_FLOOR = 0.06, 30.0, 0.08
 # Estimates are rough, and a step that is cut short often proves something all the same.
 _OPTIMISM = 2
 
 
 class Pause(NamedTuple):
-    """The end of a step. It was `fruitless` if it tried to narrow something and failed."""
+    """The end of a step. It was `fruitless` if it tried to narrow something and failed.
+
+    It is `promising` if it narrowed nothing yet, but the job expects that its work will.
+    """
 
     fruitless: bool = False
     next_seconds: float = 0
@@ -38,6 +44,7 @@ Steps: TypeAlias = Iterator[Pause]
 class Job(NamedTuple):
     """Groups get time in proportion to their weights, and the jobs of a group take turns.
 
+    A weight falls while the group narrows nothing, and comes back when it does.
     `seconds` estimates the first step. A new group waits until the others have had that long,
     unless a thread is idle. A job ends when its next step is far too long for the time left.
     It starts when the job that it comes `after` has ended. Several may come after the same one.
@@ -59,18 +66,40 @@ class _Turn(NamedTuple):
 
 @dataclass
 class _Group:
+    """`spent` is the time that counts against it, and `used` the time that it really had."""
+
     weight: float
     spent: float = 0.0
     running: int = 0
     last_step: float = 0.0
     waiting: list[_Turn] = field(default_factory=list)
+    used: float = 0.0
+    used_at_progress: float = 0.0
+    gain: float = 0.0
+
+    def charge(self, seconds: float, gain: float, trial: float) -> None:
+        self.used, self.gain = self.used + seconds, self.gain + gain
+        if self.gain >= _PROGRESS:
+            self.used_at_progress, self.gain = self.used, 0.0
+        standing = ((self.used_at_progress + trial) / (self.used + trial)) ** 2
+        self.last_step = seconds / (self.weight * max(standing, _WEIGHT_FLOOR))
+        self.spent += self.last_step
 
 
 class Scheduler:
-    """`patience` caps the wait for steps that cannot be cut short, once the work is over."""
+    """`patience` caps the wait for steps that cannot be cut short, once the work is over.
 
-    def __init__(self, deadline: Deadline, patience: float = math.inf) -> None:
-        self._deadline, self._patience = deadline, patience
+    `gain` says what share of the widths the calling thread has removed since it last asked.
+    """
+
+    def __init__(
+        self,
+        deadline: Deadline,
+        patience: float = math.inf,
+        gain: Callable[[], float] = lambda: _PROGRESS,
+    ) -> None:
+        self._deadline, self._patience, self._gain = deadline, patience, gain
+        self._trial = min(_TRIAL * deadline.remaining, _LONGEST_TRIAL) + _STOPPING_TICK
         self._groups: dict[str, _Group] = {}
         self._changed = threading.Condition()
         self._order = itertools.count()
@@ -136,11 +165,10 @@ class Scheduler:
             group, turn = taken
             started = time.monotonic()
             pause = self._step(turn, is_done)
-            penalty = _FAILURE_PENALTY if pause and pause.fruitless else 1
+            gain = self._gain() + _PROGRESS * bool(pause and pause.promising)
             with self._changed:
                 group.running -= 1
-                group.last_step = (time.monotonic() - started) * penalty / group.weight
-                group.spent += group.last_step
+                group.charge(time.monotonic() - started, gain, self._trial)
                 if pause:
                     again = _Turn(
                         turn.number + 1, next(self._order), turn.steps, pause.next_seconds

@@ -6,6 +6,7 @@ Forms that visit ratios or invariants tie together share one entry, so one solve
 import math
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -65,6 +66,7 @@ class Ledger:
         self._noise = 1e-12 * np.nan_to_num(
             np.diff(self._entry_intervals(), axis=1)[:, 0], posinf=0
         )
+        self._gains = defaultdict[int, float](float)
         self._changed, self._trusted_until = True, 0.0
         self._open: list[Linear | Ratio] = []
         self._open_atoms: dict[Atom, None] = {}
@@ -98,8 +100,19 @@ class Ledger:
                 sides[sign] = best(sides[sign], Least(scaled, (offer,)))
             else:
                 self._ratio_sides[goal] = Least(value, (offer,))
-            self._changed = True
+            self._changed, other = True, -self._least(Goal(goal.subject, -goal.sign)).value
+            # Beside an endless interval, a step is measured by the size of the side that moved.
+            width = other - before if other < math.inf else abs(value) + abs(before)
+            if width > self._gap * abs(value):
+                self._gains[threading.get_ident()] += (
+                    (value - before) / width if width < math.inf else 1
+                )
             return value - before > _REAL_GAIN * abs(value)
+
+    def own_gain(self) -> float:
+        """The shares of the widths that this thread has removed since it last asked, summed."""
+        with self._lock:
+            return self._gains.pop(threading.get_ident(), 0.0)
 
     def record_interval(
         self, atom: Atom, interval: tuple[float, float], method: str, witness: Witness

@@ -68,7 +68,7 @@ def _preparation(session: Session) -> tuple[Job, list[Ground]]:
 
         net = BoxNet(session.facts, session.ledger.open_atoms(), customer_sums(session.facts))
         ground = Ground(net, survey(net, session.deadline))
-        yield Pause()
+        yield Pause(promising=True)
         load_kernels(net)
         laid.append(ground)
 
