@@ -12,7 +12,7 @@ from lpbounds.net.expression import Call, Expr
 from lpbounds.net.measures import Atom, Linear, Throughput, reward_of
 from lpbounds.potentials.boxes.coordinates import Coordinates, Equations, Weights
 from lpbounds.potentials.boxes.narrowing import both_ways
-from lpbounds.potentials.boxes.pieces import Pieces, Piecewise
+from lpbounds.potentials.boxes.pieces import PieceAlgebra, Pieces
 from lpbounds.potentials.boxes.splitting import DIFFERENCE, compared_counts
 from lpbounds.potentials.boxes.tables import move_table
 from lpbounds.structure.facts import Facts
@@ -39,7 +39,7 @@ class BoxNet:
     ) -> None:
         self.facts, self.net = facts, facts.net
         self.axes = axes = Coordinates(facts)
-        self._piecewise = Piecewise(axes)
+        self._piecewise = PieceAlgebra(axes)
         transitions = self.net.transitions
         self.fluxes = [
             self._piecewise.flux(each) if live else []

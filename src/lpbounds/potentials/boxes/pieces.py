@@ -46,7 +46,7 @@ class _TooManyError(Exception):
     pass
 
 
-class Piecewise:
+class PieceAlgebra:
     """Conditions are taken apart only where they compare whole numbers, which no float rounds."""
 
     def __init__(self, coordinates: Coordinates) -> None:

@@ -13,7 +13,7 @@ from lpbounds.arrays import Floats, Ints, Mask, ints
 from lpbounds.net.expression import places_read
 from lpbounds.net.indexed import Branch
 from lpbounds.potentials.boxes.coordinates import Affine, Coordinates
-from lpbounds.potentials.boxes.pieces import Piece, Pieces, Piecewise
+from lpbounds.potentials.boxes.pieces import Piece, PieceAlgebra, Pieces
 from lpbounds.solvers.compiled.bytecode import NO_PROGRAM, Assembler, Records
 
 CONSTANT = -1
@@ -88,7 +88,7 @@ def move_table(
     immediates = sorted(
         (t for t in live if priorities[t] is not None), key=lambda t: -(priorities[t] or 0)
     )
-    matrix, piecewise = axes.matrix(), Piecewise(axes)
+    matrix, piecewise = axes.matrix(), PieceAlgebra(axes)
     branch_records, first_branch = [], [0]
     changes: list[tuple[float, int, int]] = []
     rises, falls = np.zeros((2, len(fluxes), len(axes)), dtype=bool)
