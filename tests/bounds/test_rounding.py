@@ -26,6 +26,13 @@ from lpbounds.markov.local_net import Region
 from lpbounds.markov.whole_chain import WholeChain
 from lpbounds.net.indexing import index_net
 from lpbounds.net.measures import Linear, Throughput
+from lpbounds.potentials.boxes.box_net import BoxNet
+from lpbounds.potentials.boxes.prover import Prover
+from lpbounds.potentials.boxes.quadratic import RampQuadratic, Ramps, no_potential
+from lpbounds.potentials.boxes.search import HUNT
+from lpbounds.potentials.cores.core import Core
+from lpbounds.potentials.cores.fence import Fence
+from lpbounds.potentials.graph import MarkingGraph
 from lpbounds.regions.atlas import chains_of
 from lpbounds.regions.selection import Selector
 from lpbounds.solvers.exact import solve_chain
@@ -88,6 +95,53 @@ def potentials():
     for chain, throughput, _ in rings():
         best = np.array([0, float(throughput / chain.local.facts.net.transitions[0].rate - 1)])
         yield -Drift(chain, Linear.of(Throughput(0))).greatest_average(best), -throughput
+
+
+def _rings_over_boxes():
+    """Each with its throughput as a reward, and the best slope of h in its first place."""
+    for chain, throughput, _ in rings():
+        net = BoxNet(chain.local.facts)
+        slope = float(1 - throughput / net.net.transitions[0].rate)
+        yield net, net.reward(Linear.of(Throughput(0))), slope, throughput
+
+
+def _linear_in_first_place(slope):
+    ramp = Ramps(np.zeros(1, np.int64), np.array([-np.inf]), np.array([np.inf]), np.zeros(1))
+    return RampQuadratic(ramp, np.array([slope]), np.zeros((1, 1)))
+
+
+def box_ceilings():
+    for net, reward, slope, throughput in _rings_over_boxes():
+        prover = Prover(net, reward, _linear_in_first_place(slope), 1.0001 * throughput, HUNT)
+        prover.advance(100)
+        assert prover.bound < 1.001 * throughput
+        yield -prover.bound, -throughput
+
+
+def _core_of(net, markings, w):
+    graph = MarkingGraph(net)
+    inner = graph.add(np.array(markings, float)[:, None])
+    graph.open(inner, Deadline())
+    return Core(graph, Fence(w, 0, []), inner)
+
+
+def cores():
+    """Both markings are inside, so that no fence is needed."""
+    for net, reward, slope, throughput in _rings_over_boxes():
+        core = _core_of(net, [0, 1], no_potential())
+        yield -core.greatest_drift(core.earnings(reward), 0, np.array([-slope, 0])), -throughput
+
+
+def core_exits():
+    """V at an exit is the small difference of large terms."""
+    net = BoxNet(next(rings())[0].local.facts)
+    for slope in np.linspace(1, 2, 30).tolist():
+        ramps, linear, _ = _linear_in_first_place(-slope * 1e9)
+        w = RampQuadratic(ramps._replace(centre=np.array([-3.0])), linear, -linear[None] / 1.5)
+        core = _core_of(net, [1], w)
+        at_exit = 3 * Fraction(w.linear[0]) + 9 * Fraction(w.square[0, 0]) / 2
+        found = core.greatest_drift(core.earnings(net.reward(Linear())), 1, np.zeros(1))
+        yield -found, -net.net.transitions[0].rate * at_exit
 
 
 def whole_chains():
@@ -162,6 +216,9 @@ PROOFS = [
     certificates,
     limits,
     potentials,
+    box_ceilings,
+    cores,
+    core_exits,
     whole_chains,
     large_chains,
     growth_vectors,
