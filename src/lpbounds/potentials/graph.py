@@ -31,7 +31,7 @@ _SLICE = 20_000
 _NOTICEABLE = 0.02
 _FINE, _FULL, _STUCK = range(3)
 _CURSOR = np.dtype(
-    [(name, "i8") for name in ("markings", "opened", "edges", "longest_cascade")]
+    [(name, "i8") for name in ("markings", "opened", "edges", "wanted_edges", "longest_cascade")]
     + [(name, "i8") for name in ("walker", "at", "steps", "idle", "seed", "work")]
 )
 
@@ -216,9 +216,8 @@ class MarkingGraph:
         if status == _STUCK:
             raise StuckError
         if status == _FULL:
-            self._make_room(
-                max(len(self) // 2, 4 * MOST_STEPS), max(self.edges // 2, 4 * MOST_STEPS)
-            )
+            edges = max(self.edges // 2, 4 * MOST_STEPS, int(self._cursor["wanted_edges"]))
+            self._make_room(max(len(self) // 2, 4 * MOST_STEPS), edges)
 
     def _make_room(self, markings: int, edges: int) -> None:
         store = self._store
@@ -291,9 +290,9 @@ def _open(
             ends = follow(net, table, t, box, work, frame.everything)
             if status < 0 or ends < 0:
                 return _STUCK
-            if cursor.markings + ends > len(store.keys) or edge + ends + len(net.moves) > len(
-                store.rate
-            ):
+            last = edge + ends + len(net.moves)
+            if cursor.markings + ends > len(store.keys) or last > len(store.rate):
+                cursor.wanted_edges = last - cursor.edges
                 return _FULL
             for end in range(ends):
                 cursor.longest_cascade = max(cursor.longest_cascade, work.ends[end])

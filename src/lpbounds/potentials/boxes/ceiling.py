@@ -27,8 +27,9 @@ def separate(e: Expansion, slope: Floats, square: Floats) -> None:
                 square[i] += abs(both) / 2 * e.radius[j] / e.radius[i]
                 square[j] += abs(both) / 2 * e.radius[i] / e.radius[j]
             elif e.radius[i] == e.radius[j]:
-                square[i] += max(both, 0) / 2
-                square[j] += max(both, 0) / 2
+                gain = (both + abs(both)) / 4  # Unlike max, this keeps a NaN.
+                square[i] += gain
+                square[j] += gain
             else:
                 slope[i if e.radius[i] == np.inf else j] += abs(both) * min(
                     e.radius[i], e.radius[j]
@@ -55,6 +56,8 @@ def ceiling(
                 scratch[1, k] += abs(multipliers[i] * equations.matrix[i, k])
     for k in range(len(slope)):
         rest, error = slope[k] - scratch[0, k], unit * (abs(slope[k]) + scratch[1, k])
+        if not error + abs(square[k]) < np.inf:
+            return np.inf
         upward = _peak(rest + error, square[k], box[1, k] - e.centre[k])
         downward = _peak(error - rest, square[k], e.centre[k] - box[0, k])
         most += max(upward, downward) - scratch[0, k] * e.centre[k]

@@ -345,6 +345,6 @@ def _add_loose(table: PieceTable, piece: int, unit: float, box: Floats, e: Expan
         signs *= 1.0 if min(least, most) >= 0 else -1.0 if max(least, most) <= 0 else 0.0
     gain = (signs * totals.gain if signs else abs(totals.gain)) + totals.gain_radius
     gain += unit * totals.gain_size
-    if gain > 0:
+    if not gain <= 0:
         totals.loose += size * gain * (1 + unit)
     return size * (abs(totals.gain) + totals.gain_radius) if totals.gain_size > 0 else 0.0

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask
+from lpbounds.potentials.boxes.coordinates import MOST_TOKENS
 from lpbounds.potentials.boxes.tables import CONSTANT, MoveTable, PieceTable
 from lpbounds.solvers.compiled.bytecode import NO_PROGRAM, run
 from lpbounds.solvers.compiled.jit import jit
@@ -17,7 +18,8 @@ from lpbounds.solvers.compiled.jit import jit
 NOWHERE, EVERYWHERE, UNDECIDED, HOPELESS = 0, 1, -1, -2
 # The markings that one timed firing and its immediates may pass through.
 MOST_STEPS = 1024
-_LARGEST_VALUE = 1e120
+# A value times a chance must not underflow, for the margins are relative.
+_LEAST_VALUE, _LARGEST_VALUE = 1e-150, 1e120
 
 
 class Cascade(NamedTuple):
@@ -81,8 +83,11 @@ def opaque_value(
             work.split[0], work.split[1] = k, np.floor((box[0, k] + box[1, k]) / 2)
             return (UNDECIDED if box[1, k] < np.inf else HOPELESS), 0.0
         work.point[k] = box[0, k] + work.shift[row, k]
-    value = record.coefficient * run(table.code, record.program, work.point, work.stack)
-    return (EVERYWHERE if abs(value) < _LARGEST_VALUE else HOPELESS), value
+    opaque = run(table.code, record.program, work.point, work.stack)
+    value = record.coefficient * opaque
+    is_zero = value == 0 and (opaque == 0 or record.coefficient == 0)
+    is_usable = is_zero or _LEAST_VALUE < abs(value) < _LARGEST_VALUE
+    return (EVERYWHERE if is_usable else HOPELESS), value
 
 
 @jit(inline=True)
@@ -186,6 +191,10 @@ def _fire(
                 if status < 0:
                     return status
             work.shift[rows, change.coordinate] += change.amount * np.rint(times)
+            if not abs(work.shift[rows, change.coordinate]) <= MOST_TOKENS:
+                return HOPELESS
         work.chance[rows] = chance * net.branches[b].probability
+        if not work.chance[rows] > _LEAST_VALUE:
+            return HOPELESS
         rows += 1
     return rows

@@ -25,6 +25,8 @@ from lpbounds.potentials.boxes.coordinates import (
 
 _MOST_PIECES = 200
 _MOST_FACTORS = 2
+# Pieces regroup a product. Within these sizes, and their inverses, no order of it underflows.
+_LARGEST_COEFFICIENT, _LARGEST_BESIDE_OPAQUE = 1e120, 1e30
 _TESTS = ("and", "or", "not", *COMPARISONS)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
@@ -42,7 +44,7 @@ class Piece(NamedTuple):
 Pieces: TypeAlias = list[Piece]
 
 
-class _TooManyError(Exception):
+class _StaysWholeError(Exception):
     pass
 
 
@@ -78,14 +80,14 @@ class PieceAlgebra:
     def value(self, expr: Expr) -> Pieces:
         try:
             return self._value(expr)
-        except _TooManyError:
+        except _StaysWholeError:
             return self.whole(expr)
 
     def where(self, condition: Expr, truth: bool = True) -> Pieces:
         """Disjoint pieces that are 1 where the condition has this truth."""
         try:
             found = self._where(condition, truth)
-        except _TooManyError:
+        except _StaysWholeError:
             found = None
         return self.whole(call("!=" if truth else "==", condition, 0)) if found is None else found
 
@@ -100,10 +102,13 @@ class PieceAlgebra:
             case Call("+", terms_):
                 return _few(piece for term in terms_ for piece in self.value(term))
             case Call("*", factors):
-                return self._product(map(self.value, factors))
+                parts = [self.value(factor) for factor in factors]
+                # Two values of any size stay in the order in which the net multiplies them.
+                if sum(any(p.opaque is not None for p in part) for part in parts) <= 1:
+                    return self._product(parts)
             case Call("neg", (operand,)):
                 return self._value(call("*", -1, operand))
-            case Call("/", (operand, divisor)) if isinstance(divisor, Number) and divisor:
+            case Call("/", (operand, divisor)) if isinstance(divisor, Number) and float(divisor):
                 return self._value(call("*", operand, 1 / float(divisor)))
             case Call("^", (base, 2)):
                 return self._value(call("*", base, base))
@@ -180,7 +185,7 @@ class PieceAlgebra:
     def _product_or_whole(self, parts: list[Pieces], condition: Expr, amount: Expr) -> Pieces:
         try:
             return self._product(parts)
-        except _TooManyError:
+        except _StaysWholeError:
             return self.whole(call("if", condition, amount, 0))
 
     def _product(self, parts: Iterable[Pieces]) -> Pieces:
@@ -204,9 +209,11 @@ class PieceAlgebra:
         factors, opaque = left.factors + right.factors, _both(left.opaque, right.opaque)
         for k, slope, offset in factors[_MOST_FACTORS:]:
             opaque = _both(opaque, call("+", call("*", slope, Count(k)), offset))
-        return [
-            Piece(left.coefficient * right.coefficient, limits, factors[:_MOST_FACTORS], opaque)
-        ]
+        coefficient = left.coefficient * right.coefficient
+        largest = _LARGEST_COEFFICIENT if opaque is None else _LARGEST_BESIDE_OPAQUE
+        if not 1 / largest <= abs(coefficient) <= largest:
+            raise _StaysWholeError
+        return [Piece(coefficient, limits, factors[:_MOST_FACTORS], opaque)]
 
     def _without_needless_limits(self, piece: Piece) -> Piece:
         """A rate such as 2 * #p is 0 for an empty place anyway, and is then one polynomial."""
@@ -287,5 +294,5 @@ def _few(pieces: Iterable[Piece]) -> Pieces:
     for piece in pieces:
         found.append(piece)
         if len(found) > _MOST_PIECES:
-            raise _TooManyError
+            raise _StaysWholeError
     return found

@@ -40,9 +40,8 @@ class Prover:
         rewards, h = piece_table(reward.state), h._replace(square=(h.square + h.square.T) / 2)
         # No sum has more terms than these, and no term more roundings than there are immediates.
         terms = MOST_STEPS + len(net.pieces.pieces) + len(rewards.pieces) + size + len(h.linear)
-        unit = error_of(
-            1.0, terms * (len(net.moves.immediates) + 16) + net.rate_roundings + reward.roundings
-        )
+        own = terms * (len(net.moves.immediates) + 16) + int(np.count_nonzero(h.square))
+        unit = error_of(1.0, own + net.rate_roundings + reward.roundings)
         self._claimed = Claimed(
             h, rewards, reward.firing, float(caution), _matters(net, reward, h), unit
         )
@@ -54,7 +53,9 @@ class Prover:
         numbers = np.concatenate(
             [h.linear, h.square.ravel(), reward.firing, rewards.pieces["coefficient"]]
         )
-        if not (np.abs(numbers) <= _LARGEST_COEFFICIENT).all():
+        # The expansion measures an endless ramp from its lower end.
+        have_starts = np.isfinite(h.ramps.at(net.whole_box[0])).all()
+        if not (have_starts and (np.abs(numbers) <= _LARGEST_COEFFICIENT).all()):
             self.state["bound"], self.state["pending"] = math.inf, 0
 
     @property
@@ -107,12 +108,13 @@ def greatest_drift(net: BoxNet, reward: Reward, h: RampQuadratic, claim: float) 
     for _ in prover.slices(SLICE):
         if len(prover.found):
             return math.inf
-    return max(claim, prover.bound)
+    return claim if claim > prover.bound else prover.bound
 
 
 def padded(bound: float, size: float) -> float:
     """A claim that other boxes, with other rounding errors, will prove as well."""
-    return bound + _PADDING * (abs(bound) + size)
+    claim = bound + _PADDING * (abs(bound) + size)
+    return claim if claim > bound else bound
 
 
 def load_kernels(net: BoxNet) -> None:

@@ -113,9 +113,11 @@ def _judge(
 ) -> int:
     """Note the best point of a box, and say whether to close the box or to split it."""
     state, reached = pool.state[0], attained(e, point)
-    is_found = is_single = False
+    is_found, is_single = False, True
+    for k in range(len(point)):
+        is_single &= box[0, k] == box[1, k]
     if most > state.claim:
-        is_single = not choose_split(e, box, point, split)
+        choose_split(e, box, point, split)
         if state.mode == HUNT:
             is_near = most == np.inf or most - reached <= reached - state.claim
             is_found = reached > state.claim and is_near
@@ -127,7 +129,8 @@ def _judge(
     if is_found or reached > max(state.near, pool.nearness[slot]):
         noted = pool.found[state.found] if is_found else pool.near[slot]
         for k in range(len(point)):
-            noted[k] = min(max(np.rint(point[k]), box[0, k]), box[1, k])
+            # A breach must be the marking of its box, even if the point is NaN.
+            noted[k] = min(np.rint(point[k]), box[1, k]) if point[k] > box[0, k] else box[0, k]
         pool.nearness[slot] = pool.nearness[slot] if is_found else reached
         state.found += is_found
     if most <= state.claim or is_single or (is_found and state.mode == HUNT):
