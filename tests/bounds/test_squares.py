@@ -16,7 +16,7 @@ from lpbounds.bounds.techniques.squares.cases import EVERYWHERE
 from lpbounds.bounds.techniques.squares.frames import Axis
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.bounds.techniques.squares.program import MomentProgram
-from lpbounds.bounds.techniques.squares.search import Search
+from lpbounds.bounds.techniques.squares.search import InteriorSearch
 from lpbounds.deadline import Deadline
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.measures import Linear, MeanTokens, Throughput, atoms_of, reward_of
@@ -41,7 +41,7 @@ def program_of(model, order, axis=(1, 3)):
 
 def best_witness(program, goal):
     costs, _ = proof.objective(program, goal)
-    witnesses = (each.witness for each in Search(program).iterates(costs, Deadline()))
+    witnesses = (each.witness for each in InteriorSearch(program).iterates(costs, Deadline()))
     return max(witnesses, key=lambda witness: witness.least(costs))
 
 

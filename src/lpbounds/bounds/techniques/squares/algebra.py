@@ -7,10 +7,10 @@ from itertools import combinations_with_replacement
 from lpbounds.net.polynomial import Monomial, Polynomial, add, multiply
 from lpbounds.structure.invariants import Invariant
 
-Span = tuple[int, int]
+PlaceRange = tuple[int, int]
 
 
-class Substitution:
+class ChangeOfVariables:
     """Puts a polynomial in the place of each variable that has an image."""
 
     def __init__(self, images: Mapping[int, Polynomial]) -> None:
@@ -54,7 +54,7 @@ def variables(poly: Polynomial) -> set[int]:
     return {p for monomial in poly for p in monomial}
 
 
-def vanishes(poly: Polynomial, spans: Sequence[Span]) -> bool:
+def vanishes(poly: Polynomial, spans: Sequence[PlaceRange]) -> bool:
     """Whether it is 0 at every integer point. Of a variable with power k, k + 1 values decide."""
     places = variables(poly)
     if not places:
@@ -62,17 +62,17 @@ def vanishes(poly: Polynomial, spans: Sequence[Span]) -> bool:
     p = min(places, key=lambda q: spans[q][1] - spans[q][0])
     (low, high), power = spans[p], max(monomial.count(p) for monomial in poly)
     values = range(low, min(high, low + power) + 1)
-    return all(vanishes(Substitution({p: constant(k)})(poly), spans) for k in values)
+    return all(vanishes(ChangeOfVariables({p: constant(k)})(poly), spans) for k in values)
 
 
-def solve(equations: Iterable[Polynomial], spans: Sequence[Span]) -> dict[int, Polynomial]:
+def solve(equations: Iterable[Polynomial], spans: Sequence[PlaceRange]) -> dict[int, Polynomial]:
     """Some places in terms of the rest, given linear forms that are 0. Narrow places stay free."""
     solved = {p: constant(low) for p, (low, high) in enumerate(spans) if low == high}
     for equation in equations:
-        rest = Substitution(solved)(equation)
+        rest = ChangeOfVariables(solved)(equation)
         if places := [monomial[0] for monomial in rest if monomial]:
             p = max(places, key=lambda q: spans[q][1] - spans[q][0])
             image = minus({(p,): 1}, scaled(rest, 1 / Fraction(rest[p,])))
-            eliminate = Substitution({p: image})
+            eliminate = ChangeOfVariables({p: image})
             solved = {q: eliminate(form) for q, form in solved.items()} | {p: image}
     return solved

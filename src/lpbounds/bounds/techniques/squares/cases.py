@@ -10,8 +10,8 @@ from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 from lpbounds.bounds.techniques.squares.algebra import (
-    Span,
-    Substitution,
+    ChangeOfVariables,
+    PlaceRange,
     constant,
     minus,
     scaled,
@@ -34,7 +34,7 @@ _TINY, _HUGE = 1e-120, 1e120
 # The terms of a linear form with integer coefficients that is at least 0.
 Condition: TypeAlias = frozenset[tuple[Monomial, int]]
 Cell: TypeAlias = frozenset[Condition]
-Cases: TypeAlias = dict[Cell, Polynomial]
+CellValues: TypeAlias = dict[Cell, Polynomial]
 EVERYWHERE: Cell = frozenset()
 
 # The truth of a comparison when the left side is less, equal and greater.
@@ -55,7 +55,7 @@ class NotPiecewiseError(Exception):
 class Piecewise(NamedTuple):
     """Expressions are evaluated in floats, which stay within `error` of these exact cases."""
 
-    cases: Cases
+    cases: CellValues
     error: float
 
     @property
@@ -84,19 +84,19 @@ class Splitter:
 
     def __init__(self, structure: Structure, deadline: Deadline) -> None:
         self.structure, self._deadline = structure, deadline
-        self._spans: dict[Cell, list[Span] | None] = {}
+        self._spans: dict[Cell, list[PlaceRange] | None] = {}
 
     def piecewise(self, expr: Expr) -> Piecewise:
         size, roundings = self._size(expr)
         return Piecewise(self._cases(expr, EVERYWHERE), error_of(size, roundings))
 
-    def spans(self, cell: Cell) -> list[Span]:
+    def spans(self, cell: Cell) -> list[PlaceRange]:
         """Limits of each place in a cell that `piecewise` has given."""
         spans = self._narrowed(cell)
         assert spans is not None
         return spans
 
-    def _narrowed(self, cell: Cell) -> list[Span] | None:
+    def _narrowed(self, cell: Cell) -> list[PlaceRange] | None:
         if cell not in self._spans:
             self._deadline.check()
             box = self.structure.reachable_box()
@@ -109,7 +109,7 @@ class Splitter:
             self._spans[cell] = spans if possible else None
         return self._spans[cell]
 
-    def _cases(self, expr: Expr, cell: Cell) -> Cases:
+    def _cases(self, expr: Expr, cell: Cell) -> CellValues:
         found = dict(self._split(expr, cell))
         cases = {part: self._settled(value, part) for part, value in found.items()}
         if not 0 < len(cases) <= _MOST_CASES or max(map(degree, cases.values())) > _HIGHEST_DEGREE:
@@ -122,7 +122,9 @@ class Splitter:
 
     def _settled(self, value: Polynomial, cell: Cell) -> Polynomial:
         spans = enumerate(self.spans(cell))
-        return Substitution({p: constant(low) for p, (low, high) in spans if low == high})(value)
+        return ChangeOfVariables({p: constant(low) for p, (low, high) in spans if low == high})(
+            value
+        )
 
     def _split(self, expr: Expr, cell: Cell) -> Iterator[tuple[Cell, Polynomial]]:
         if (whole := polynomial(expr)) is not None:

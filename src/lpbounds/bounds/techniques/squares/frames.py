@@ -6,8 +6,8 @@ from fractions import Fraction
 from typing import NamedTuple
 
 from lpbounds.bounds.techniques.squares.algebra import (
-    Span,
-    Substitution,
+    ChangeOfVariables,
+    PlaceRange,
     constant,
     minus,
     scaled,
@@ -24,7 +24,7 @@ class Axis(NamedTuple):
     centre: int
     scale: int
 
-    def within(self, span: Span) -> "Axis":
+    def within(self, span: PlaceRange) -> "Axis":
         low, high = span
         return Axis(min(max(self.centre, low), high), min(self.scale, high - low))
 
@@ -46,10 +46,10 @@ class Frame:
             p: axes[p].within(self._spans[p]) if cell else axes[p] for p in model.free_places(cell)
         }
         free = {p: axis.tokens({(p,): 1}) for p, axis in self.axes.items()}
-        tokens = free | {p: Substitution(free)(form) for p, form in solved.items()}
+        tokens = free | {p: ChangeOfVariables(free)(form) for p, form in solved.items()}
         # Both give a polynomial in this frame: from one in the places, or in the given axes.
-        self.from_places = Substitution(tokens)
-        self.from_whole = Substitution({p: axes[p].coordinate(x) for p, x in tokens.items()})
+        self.from_places = ChangeOfVariables(tokens)
+        self.from_whole = ChangeOfVariables({p: axes[p].coordinate(x) for p, x in tokens.items()})
         self._reach = {
             p: max(abs(end - axis.centre) for end in self._spans[p]) / axis.scale
             for p, axis in self.axes.items()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpbounds.bounds.techniques.squares.algebra import Substitution, variables
+from lpbounds.bounds.techniques.squares.algebra import ChangeOfVariables, variables
 from lpbounds.bounds.techniques.squares.cases import EVERYWHERE
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
 
@@ -19,7 +19,7 @@ _USUAL_ITERATIONS = 18
 _DENSE_PACE, _SPARSE_PACE = 2.5e10, 1.5e7
 
 
-class Level(NamedTuple):
+class MomentLevel(NamedTuple):
     """The moments are those up to `order` whose places all lie in one of the `bands`.
 
     `seconds` is about what one search takes.
@@ -30,7 +30,7 @@ class Level(NamedTuple):
     seconds: float
 
 
-def levels(model: PolynomialNet) -> list[Level]:
+def levels(model: PolynomialNet) -> list[MomentLevel]:
     """Those that are affordable, weakest first."""
     lowest = max([2, *(rate.degree for rate in model.rates.values())])
     found = [whole_level(model, order) for order in range(lowest, _HIGHEST_ORDER + 1)]
@@ -38,24 +38,26 @@ def levels(model: PolynomialNet) -> list[Level]:
         line = _lined_up(model)
         banded = [banded_level(line, lowest + 1, width) for width in _WIDTHS if width < len(line)]
         found[1:1] = [level for level in banded if 2 * level.seconds < found[1].seconds]
+        if found[0].seconds > found[1].seconds:
+            del found[0]
     return [level for level in found if level.seconds <= _LONGEST_SOLVE]
 
 
-def whole_level(model: PolynomialNet, order: int) -> Level:
+def whole_level(model: PolynomialNet, order: int) -> MomentLevel:
     """Each cell has up to as many moments as the whole, and each partition as many equations."""
     free, places = len(model.free_places()), len(model.net.places)
     columns, cells = math.comb(free + order, order), len(model.cells)
     dense = (cells + len(model.partitions) ** 3) * columns**3
     seconds = _seconds(dense, cells * _products(free, places, order))
-    return Level(order, (frozenset(range(places)),), seconds)
+    return MomentLevel(order, (frozenset(range(places)),), seconds)
 
 
-def banded_level(line: list[int], order: int, width: int) -> Level:
+def banded_level(line: list[int], order: int, width: int) -> MomentLevel:
     stride, last = width // _BANDS_OVER_A_PLACE, len(line) - width
     bands = tuple(frozenset(line[k : k + width]) for k in (*range(0, last, stride), last))
     own, shared = (math.comb(size + order, order) for size in (width, width - stride))
     columns = shared + len(bands) * (own - shared)
-    return Level(
+    return MomentLevel(
         order, bands, _seconds(columns**3, len(bands) * _products(width, 2 * width, order))
     )
 
@@ -65,7 +67,7 @@ def _lined_up(model: PolynomialNet) -> list[int]:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-    free, in_free = model.free_places(), Substitution(model.fixed_places(EVERYWHERE))
+    free, in_free = model.free_places(), ChangeOfVariables(model.fixed_places(EVERYWHERE))
     involved = np.zeros((len(model.rates), len(model.net.places)))
     for row, (t, rate) in zip(involved, model.rates.items(), strict=True):
         read = variables(in_free(rate.cases[EVERYWHERE]))

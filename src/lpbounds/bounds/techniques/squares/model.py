@@ -21,6 +21,7 @@ from lpbounds.structure import Structure
 
 # Each reward with cases of its own makes the program larger for all measures.
 _MOST_SPLIT_REWARDS = 4
+_MOST_JOINING_EQUATIONS = 3000
 
 
 class PolynomialNet:
@@ -38,7 +39,7 @@ class PolynomialNet:
             if transition.variable_places:
                 raise NotApplicableError(f"an arc of {transition.name!r} depends on the marking")
         self.splitter = Splitter(structure, deadline)
-        self.rates = {t: self._rate(t) for t in live}
+        self.rates = self._rates(live)
         self.rewards: dict[Atom, Piecewise] = {Throughput(t): f for t, f in self.rates.items()}
         for atom in map(MeanTokens, range(len(self.net.places))):
             self.rewards[atom] = self.splitter.piecewise(reward_of(atom, self.net))
@@ -63,6 +64,17 @@ class PolynomialNet:
 
     def free_places(self, cell: Cell = EVERYWHERE) -> list[int]:
         return sorted(set(range(len(self.net.places))) - self.fixed_places(cell).keys())
+
+    def _rates(self, live: list[int]) -> dict[int, Piecewise]:
+        """Gives up early on a long line of stations, so that other techniques need not wait."""
+        free = len(self.net.places) - len(self.structure.flows)
+        rates, partitions = {}, set()
+        for t in live:
+            rates[t] = self._rate(t)
+            partitions.add(frozenset(rates[t].cases))
+            if (len(partitions) - 1) * math.comb(free + 2, 2) > _MOST_JOINING_EQUATIONS:
+                raise NotApplicableError("its rates have too many cases for so many places")
+        return rates
 
     def _rate(self, t: int) -> Piecewise:
         transition = self.net.transitions[t]

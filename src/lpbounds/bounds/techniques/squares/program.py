@@ -16,7 +16,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, floats, ints
 from lpbounds.bounds.techniques.squares.algebra import (
-    Substitution,
+    ChangeOfVariables,
     constant,
     minus,
     monomials,
@@ -25,7 +25,7 @@ from lpbounds.bounds.techniques.squares.algebra import (
 )
 from lpbounds.bounds.techniques.squares.cases import EVERYWHERE, Cell
 from lpbounds.bounds.techniques.squares.frames import Axis, Frame
-from lpbounds.bounds.techniques.squares.levels import Level
+from lpbounds.bounds.techniques.squares.levels import MomentLevel
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Linear
@@ -51,7 +51,7 @@ class MomentProgram:
     """The true moments y have |y| <= `limits` and |`equations` @ y| <= `errors`."""
 
     def __init__(
-        self, model: PolynomialNet, level: Level, axes: Sequence[Axis], deadline: Deadline
+        self, model: PolynomialNet, level: MomentLevel, axes: Sequence[Axis], deadline: Deadline
     ) -> None:
         self.model, self.order, self._deadline = model, level.order, deadline
         self._bands = level.bands
@@ -188,8 +188,8 @@ def _factors(counts: list[Polynomial], order: int) -> Iterator[tuple[Polynomial,
         yield multiply(first, second), 0
 
 
-def _shift(change: Mapping[int, int], axes: dict[int, Axis]) -> Substitution:
-    return Substitution(
+def _shift(change: Mapping[int, int], axes: dict[int, Axis]) -> ChangeOfVariables:
+    return ChangeOfVariables(
         {p: {(p,): 1, (): Fraction(d, axes[p].scale)} for p, d in change.items() if p in axes}
     )
 

@@ -26,7 +26,7 @@ _REFINEMENTS = 1
 _FEASIBLE, _EXHAUSTED = 1e-4, 1e-11
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     """An iterate, or a direction. The lists have a stack of matrices for each of the blocks."""
 
     moments: Floats
@@ -34,8 +34,8 @@ class Point(NamedTuple):
     weights: Floats
     duals: list[Floats]
 
-    def moved(self, step: "Point", primal: float, dual: float) -> "Point":
-        return Point(
+    def moved(self, step: "PrimalDual", primal: float, dual: float) -> "PrimalDual":
+        return PrimalDual(
             self.moments + primal * step.moments,
             [s + primal * ds for s, ds in zip(self.slacks, step.slacks, strict=True)],
             self.weights + dual * step.weights,
@@ -55,7 +55,7 @@ class Iterate(NamedTuple):
     attained: float
 
 
-class Search:
+class InteriorSearch:
     def __init__(self, program: MomentProgram) -> None:
         from scipy.sparse import eye_array, vstack
 
@@ -84,18 +84,20 @@ class Search:
             if point.gap < _EXHAUSTED:
                 return
 
-    def _start(self) -> Point:
+    def _start(self) -> PrimalDual:
         origin = np.eye(1, len(self.program.limits))[0]
         ones = [np.eye(m.shape[-1]) + 0 * m for m in self._matrices(origin)]
-        return Point(origin, [_START * one for one in ones], 0 * self._sides, ones)
+        return PrimalDual(origin, [_START * one for one in ones], 0 * self._sides, ones)
 
-    def _step(self, point: Point, costs: Floats, deadline: Deadline) -> tuple[Point, float, float]:
+    def _step(
+        self, point: PrimalDual, costs: Floats, deadline: Deadline
+    ) -> tuple[PrimalDual, float, float]:
         """A direction, and how far to follow it with the moments and with the duals."""
         slack_roots, dual_roots = _inverse_roots(point.slacks), _inverse_roots(point.duals)
         inverses = [root.mT @ root for root in slack_roots]
         self._newton.factorise(point.duals, inverses, deadline)
 
-        def lengths(step: Point) -> tuple[float, float]:
+        def lengths(step: PrimalDual) -> tuple[float, float]:
             return _longest(slack_roots, step.slacks), _longest(dual_roots, step.duals)
 
         guess = self._direction(point, costs, inverses, [0 * z for z in point.duals])
@@ -110,20 +112,20 @@ class Search:
 
     def _direction(
         self,
-        point: Point,
+        point: PrimalDual,
         costs: Floats,
         inverses: list[Floats],
         aims: list[Floats],
         refinements: int = 0,
-    ) -> Point:
+    ) -> PrimalDual:
         """The step after which all equations hold, and Z + Z dS / S is at its aim."""
 
-        def completed(moments: Floats, weights: Floats) -> Point:
+        def completed(moments: Floats, weights: Floats) -> PrimalDual:
             after = self._matrices(point.moments + moments)
             slacks = [new - old for new, old in zip(after, point.slacks, strict=True)]
             parts = zip(aims, point.duals, slacks, inverses, strict=True)
             duals = [aim - z - z @ ds @ inverse for aim, z, ds, inverse in parts]
-            return Point(moments, slacks, weights, [(dz + dz.mT) / 2 for dz in duals])
+            return PrimalDual(moments, slacks, weights, [(dz + dz.mT) / 2 for dz in duals])
 
         step = completed(0 * point.moments, 0 * point.weights)
         for _ in range(1 + refinements):

@@ -17,7 +17,7 @@ from lpbounds.bounds.techniques.squares.levels import levels
 from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.bounds.techniques.squares.program import MomentProgram
 from lpbounds.bounds.techniques.squares.proof import objective
-from lpbounds.bounds.techniques.squares.search import Search
+from lpbounds.bounds.techniques.squares.search import InteriorSearch
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.measures import Linear, atoms_of
 
@@ -64,7 +64,7 @@ def _climb(session: Session, model: PolynomialNet) -> Steps:
     for level in ladder:
         yield Pause(next_seconds=2 * level.seconds)
         program = MomentProgram(model, level, axes, session.deadline)
-        search, points, goals = Search(program), [], _goals(session, program)
+        search, points, goals = InteriorSearch(program), [], _goals(session, program)
         if level is ladder[0] and ladder[1:]:
             next_round = len(goals) * ladder[1].seconds
             if next_round < _SHARE_TO_SKIP_AHEAD * session.deadline.remaining:
@@ -85,7 +85,7 @@ def _goals(session: Session, program: MomentProgram) -> list[Goal]:
     return [Goal(form, sign) for form in forms if program.average(form) for sign in (LOWER, UPPER)]
 
 
-def _narrow(session: Session, search: Search, goal: Goal) -> list[Floats]:
+def _narrow(session: Session, search: InteriorSearch, goal: Goal) -> list[Floats]:
     """Offer every iterate, until little is left to gain. Gives their moments."""
     costs, error = objective(search.program, goal)
     points = []
