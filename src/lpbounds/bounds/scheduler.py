@@ -1,6 +1,7 @@
 """Threads that share the time among jobs, while the caller watches the clock.
 
 HiGHS and the large array operations release the interpreter lock, so threads do use the cores.
+There is one thread more than cores. It works only while long steps keep a group from its share.
 """
 
 import heapq
@@ -23,6 +24,8 @@ _PROGRESS = 0.03
 # Without progress, its weight falls to a quarter in this share of the time, plus the time that it
 # had used until its last progress. It never falls below the floor.
 _TRIAL, _LONGEST_TRIAL, _WEIGHT_FLOOR = 0.06, 30.0, 0.08
+# A step is long once it has taken this share of a trial.
+_LONG_STEP = 0.3
 # Estimates are rough, and a step that is cut short often proves something all the same.
 _OPTIMISM = 2
 
@@ -70,12 +73,16 @@ class _Group:
 
     weight: float
     spent: float = 0.0
-    running: int = 0
+    running: list[float] = field(default_factory=list)  # When each step began.
     last_step: float = 0.0
     waiting: list[_Turn] = field(default_factory=list)
     used: float = 0.0
     used_at_progress: float = 0.0
     gain: float = 0.0
+
+    @property
+    def expected(self) -> float:
+        return self.spent + len(self.running) * self.last_step
 
     def charge(self, seconds: float, gain: float, trial: float) -> None:
         self.used, self.gain = self.used + seconds, self.gain + gain
@@ -100,6 +107,7 @@ class Scheduler:
     ) -> None:
         self._deadline, self._patience, self._gain = deadline, patience, gain
         self._trial = min(_TRIAL * deadline.remaining, _LONGEST_TRIAL) + _STOPPING_TICK
+        self._cores = min(_MOST_THREADS, max(2, usable_cores()))
         self._groups: dict[str, _Group] = {}
         self._changed = threading.Condition()
         self._order = itertools.count()
@@ -115,7 +123,9 @@ class Scheduler:
                 if (followers := self._followers[first.steps]) is not None:
                     followers.append(job)
                     return
-            waiting = self._groups.setdefault(job.group, _Group(job.weight, job.seconds)).waiting
+            waiting = self._groups.setdefault(
+                job.group, _Group(job.weight, job.seconds / job.weight)
+            ).waiting
             heapq.heappush(waiting, _Turn(0, next(self._order), job.steps, job.seconds))
             self._changed.notify_all()
 
@@ -123,7 +133,7 @@ class Scheduler:
         """Work until done, and say whether that, or the end of all jobs, came in time."""
         workers = [
             threading.Thread(target=self._work, args=(is_done,), name="lpbounds worker")
-            for _ in range(min(_MOST_THREADS, max(2, usable_cores())))
+            for _ in range(self._cores + 1)
         ]
         with quick_thread_switches:
             try:
@@ -162,12 +172,11 @@ class Scheduler:
 
     def _work(self, is_done: Callable[[], bool]) -> None:
         while taken := self._take():
-            group, turn = taken
-            started = time.monotonic()
+            group, turn, started = taken
             pause = self._step(turn, is_done)
             gain = self._gain() + _PROGRESS * bool(pause and pause.promising)
             with self._changed:
-                group.running -= 1
+                group.running.remove(started)
                 group.charge(time.monotonic() - started, gain, self._trial)
                 if pause:
                     again = _Turn(
@@ -198,12 +207,20 @@ class Scheduler:
             self._deadline.cancel()
         return None
 
-    def _take(self) -> tuple[_Group, _Turn] | None:
+    def _take(self) -> tuple[_Group, _Turn, float] | None:
         with self._changed:
             while not self._settled():
-                if ready := [group for group in self._groups.values() if group.waiting]:
-                    group = min(ready, key=lambda each: each.spent + each.running * each.last_step)
-                    group.running += 1
-                    return group, heapq.heappop(group.waiting)
+                ready, now = [g for g in self._groups.values() if g.waiting], time.monotonic()
+                if ready and self._has_room(group := min(ready, key=lambda g: g.expected), now):
+                    group.running.append(now)
+                    return group, heapq.heappop(group.waiting), now
                 self._changed.wait(_TICK)
         return None
+
+    def _has_room(self, waiting: _Group, now: float) -> bool:
+        steps = [(g, now - started) for g in self._groups.values() for started in g.running]
+        if len(steps) < self._cores:
+            return True
+        if waiting.running or min(age for _, age in steps) < _LONG_STEP * self._trial:
+            return False
+        return any(waiting.spent < group.spent + age / group.weight for group, age in steps)

@@ -24,7 +24,7 @@ from lpbounds.potentials.fitting.shapes import PotentialShape, ladder, linear_sh
 # A radius that is good, and one that is no use, as multiples of the mean distance plus 1.
 _GOOD, _USELESS = 3.5, 12
 # A shape gets this share of the time. A good outline is improved only within the smaller one.
-_SHARE, _SHARE_IF_GOOD = 0.5, 0.1
+_SHARE, _SHARE_IF_GOOD = 0.5, 0.06
 _PRECISION = 0.03
 _MOST_COLUMNS = 320
 

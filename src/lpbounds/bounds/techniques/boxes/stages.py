@@ -22,10 +22,10 @@ from lpbounds.potentials.graph import MarkingGraph
 _FIRST_SIZE, _LEAST_GROWTH, _MOST_GROWTH = 8000, 1.25, 3.0
 _MOST_EDGES = 14_000_000
 _MOST_SECONDS = 600
-# A core is tried only if a run comes back to its markings at least this often.
-_LEAST_REVISITS = 0.02
+# A core is tried if a run comes back to its markings this often, and is likely to pay if so often.
+_LEAST_REVISITS, _MANY_REVISITS = 0.05, 0.25
 # The shares of the time left for finding a fence, for listing its breaches, and for the next core.
-_FENCE_SHARE, _LISTING_SHARE, _CORE_SHARE = 0.2, 0.15, 0.6
+_FENCE_SHARE, _LISTING_SHARE, _CORE_SHARE = 0.4, 0.25, 0.6
 # A stronger pull is tried while the breaches are less than this share of the core.
 _STRENGTHS, _FEW_BREACHES = (0.02, 0.08, 0.2, 0.4), 0.1
 # Time is kept for solving so many measures.
@@ -44,7 +44,7 @@ class Stages:
         self._graph, self._strengths = MarkingGraph(ground.net, counted), list(_STRENGTHS)
         self._fence: tuple[Fence, Ints] | None = None
         self._outsides: dict[Goal, Outside] = {}
-        self._is_promising = True
+        self._is_promising = ground.survey.revisits > _MANY_REVISITS
 
     def steps(self) -> Steps:
         for _ in self._work():
