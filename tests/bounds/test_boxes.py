@@ -7,14 +7,12 @@ import pytest
 
 import lpbounds
 from lpbounds.bounds.techniques.boxes import stages
+from lpbounds.potentials import graph
+from lpbounds.potentials.boxes import search
 from tests.bounds.test_witnesses import kept_offers, only
+from tests.forcing import tiny_cores
 from tests.judging import exact_or_none, wrong_bounds
 from tests.random_nets import random_measures, random_net
-
-
-@pytest.fixture
-def tiny_cores(monkeypatch):
-    monkeypatch.setattr(stages, "_FIRST_SIZE", 4)
 
 
 def priority_queue(load=0.7):
@@ -25,7 +23,6 @@ def priority_queue(load=0.7):
     return builder.timed("reply", "plain", rate=1, inhibitors="urgent").build()
 
 
-@pytest.mark.usefixtures("tiny_cores")
 @pytest.mark.parametrize(("name", "label"), [("potentials", "potential"), ("core", "core")])
 def test_alone_it_contains_the_truth_and_keeps_its_proofs(name, label):
     proofs = Counter()
@@ -33,7 +30,8 @@ def test_alone_it_contains_the_truth_and_keeps_its_proofs(name, label):
         net = random_net(seed)
         measures = random_measures(net, seed)[seed % 3 :: 5]
         if exact := exact_or_none(net, measures):
-            bounds, offers = kept_offers(net, measures, 0.5, **only(name, region_size=40))
+            with tiny_cores():
+                bounds, offers = kept_offers(net, measures, 0.5, **only(name, region_size=40))
             assert wrong_bounds(bounds, exact) == {}, seed
             for offer in offers:
                 assert offer.witness.proves(offer.goal) == offer.bound, seed
@@ -129,3 +127,11 @@ def test_a_core_must_hold_every_breach_of_its_fence():
     core.fence = core.fence._replace(least_pull=30.0)
     core.size = 20
     assert not core.has_fence()
+
+
+def test_each_kernel_is_compiled_for_one_kind_of_array():
+    """A second kind would take many seconds to compile, on whichever net first needs it."""
+    for name in ("availability", "open-reentrant", "shortest-queue"):
+        lpbounds.bound(lpbounds.example(name, size=3), time=0.3, **only("core", "potentials"))
+    kernels = (search.search, graph._walk, graph._spread, graph._enter_all)
+    assert [len(kernel.for_python.signatures) for kernel in kernels] == [1] * len(kernels)

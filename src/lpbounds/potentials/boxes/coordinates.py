@@ -106,7 +106,7 @@ class Coordinates:
 
     def matrix(self) -> Floats:
         """Turns the leaders into all coordinates."""
-        return self._dense(self.sums)[:, : self.leaders]
+        return self._dense(self.sums)[:, : self.leaders].copy()
 
     def equations(self, invariants: Iterable[Invariant]) -> Equations:
         """What these invariants say of the leaders, and the definitions of the sums."""

@@ -22,9 +22,9 @@ from lpbounds.potentials.fitting.samples import SampledMarkings, Survey
 from lpbounds.potentials.fitting.shapes import PotentialShape, ladder, linear_shape
 
 # A radius that is good, and one that is no use, as multiples of the mean distance plus 1.
-_GOOD, _USELESS = 3.5, 12
-# A shape gets this share of the time. A good outline is improved only within the smaller one.
-_SHARE, _SHARE_IF_GOOD = 0.5, 0.06
+_GOOD, _USELESS = 4, 12
+# A shape gets this share of the time. An outline is improved only within the smaller one.
+_SHARE, _SHARE_IF_FOUND = 0.5, 0.06
 _PRECISION = 0.03
 _MOST_COLUMNS = 320
 
@@ -45,23 +45,28 @@ class Outline(NamedTuple):
 
 def outlines(net: BoxNet, survey: Survey, allowance: Allowance) -> Iterator[Outline | None]:
     """Ever better ones, from ever richer shapes, with None between slices of work."""
-    distance, least, is_good = Distance(net, survey), math.inf, False
-    for shape, is_capped in _shapes(net, survey, distance):
-        is_last_resort = not (is_capped or shape.pairs.size)
-        if (is_capped and is_good) or (is_last_resort and least < math.inf) or not shape.size:
-            continue
-        reward = net.state_reward(distance.pieces(is_capped))
-        fit = Fit(net, survey, shape, reward)
-        # With a cap, a larger radius would say nothing of the markings beyond the cap.
-        useless = min(least, CAP if is_capped else _USELESS * (fit.estimate + 1))
-        own = allowance.share(_SHARE_IF_GOOD if is_good else _SHARE)
-        for proved in own.charged(refine(net, reward, fit, useless.__float__, _PRECISION, own)):
-            if proved:
-                least = proved.bound
-                variance = _variance(proved.h, survey.remote) if is_capped else math.inf
-            yield proved and Outline(proved.h, reward.state, least, variance)
-        is_good = least <= _GOOD * (fit.estimate + 1)
-        if allowance.remaining <= (1 - _SHARE_IF_GOOD) * allowance.seconds * is_good:
+    distance, least = Distance(net, survey), math.inf
+    rungs = list(_shapes(net, survey, distance))
+    # A poor outline is worth its proof only if no shape gives a good one.
+    for worst, shapes in ((_GOOD, rungs), (_USELESS, [*rungs, (linear_shape(net, survey), False)])):
+        for shape, is_capped in shapes:
+            if allowance.remaining <= (1 - _SHARE_IF_FOUND) * allowance.seconds * (
+                least < math.inf
+            ):
+                return
+            if (is_capped and least < math.inf) or not shape.size:
+                continue
+            reward = net.state_reward(distance.pieces(is_capped))
+            fit = Fit(net, survey, shape, reward)
+            # With a cap, a larger radius would say nothing of the markings beyond the cap.
+            useless = min(least, worst * (fit.estimate + 1), CAP if is_capped else math.inf)
+            own = allowance.share(_SHARE_IF_FOUND if least < math.inf else _SHARE)
+            for proved in own.charged(refine(net, reward, fit, useless.__float__, _PRECISION, own)):
+                if proved:
+                    least = proved.bound
+                    variance = _variance(proved.h, survey.remote) if is_capped else math.inf
+                yield proved and Outline(proved.h, reward.state, least, variance)
+        if least < math.inf:
             return
 
 
@@ -76,7 +81,6 @@ def _shapes(
         k, (low, high) = shape.ramps.coordinate, shape.ramps.at(net.whole_box)
         if (is_long := distance.is_long[k] & (high - low > CAP * distance.spread[k])).any():
             yield shape.linear_in(is_long), True
-    yield linear_shape(net, survey), False
 
 
 def _variance(w: RampQuadratic, sample: SampledMarkings) -> float:

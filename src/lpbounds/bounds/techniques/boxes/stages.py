@@ -26,6 +26,8 @@ _MOST_SECONDS = 600
 _LEAST_REVISITS, _MANY_REVISITS = 0.05, 0.25
 # The shares of the time left for finding a fence, for listing its breaches, and for the next core.
 _FENCE_SHARE, _LISTING_SHARE, _CORE_SHARE = 0.4, 0.25, 0.6
+# A fence that is not found in this share of its time is seldom found.
+_QUICK = 0.3
 # A stronger pull is tried while the breaches are less than this share of the core.
 _STRENGTHS, _FEW_BREACHES = (0.02, 0.08, 0.2, 0.4), 0.1
 # Time is kept for solving so many measures.
@@ -58,12 +60,14 @@ class Stages:
         outline, allowance = None, self._allowance(_FENCE_SHARE)
         for found in allowance.charged(outlines(ground.net, ground.survey, allowance)):
             outline = found or outline
+            self._is_promising &= bool(outline) or allowance.spent < _QUICK * allowance.seconds
             yield None
         if outline:
             yield from self._strengthen(outline)
         if not (outline and self._fence):
             session.obstacles["core"] = "no fence was found around the likely markings"
             return
+        self._is_promising = ground.survey.revisits > _MANY_REVISITS
         home = seed(graph, ground.survey.likely.points, _FIRST_SIZE, session.deadline)
         size, growing = 0, self._allowance(1)
         while graph.opened > size:

@@ -39,6 +39,8 @@ _BENEFIT_OF_DOUBT, _ALWAYS_TRIED = 3, 50_000
 _SOLVING_VANISHING, _SOLVING_TANGIBLE = 0.5, 3.0
 # So few markings are explored sooner than counted, and say little about the search's pace.
 _FEW = 100_000
+# A place counts as filling beyond so many tokens, as seen in a sample of the markings.
+_FILLING, _SAMPLE, _SHARE_OF_THE_WAY = 8, 2000, 0.7
 
 
 def solve_large(
@@ -86,11 +88,20 @@ def _explore(
             search.advance()
         spent += 0 if compilation.happened else time.thread_time() - started
         least_growth = _GROWTH_WHILE_WIDENING if search.front > widest else 1
-        growth = max(least_growth, guess / _TOO_HIGH / search.found)
+        growth = max(least_growth, guess / _TOO_HIGH / search.found, _way_to_go(search, upper))
         widest = max(widest, search.front)
         if search.found > _FEW and not _may_fit(search, growth, spent, deadline.remaining):
             return None
     return search.chain()
+
+
+def _way_to_go(search: ChainSearch, upper: Floats) -> float:
+    """A place that is still filling multiplies the chain, by less than it is short of its bound."""
+    keys = search.states.keys[: search.found : search.found // _SAMPLE + 1]
+    halves = np.array_split(search.layout.unpack(keys), 2)
+    early, late = (half.max(axis=0, initial=0) for half in halves)
+    is_filling = (late > np.maximum(early, _FILLING)) & np.isfinite(upper)
+    return float((upper[is_filling] / late[is_filling]).max(initial=1) ** _SHARE_OF_THE_WAY)
 
 
 def _may_fit(search: ChainSearch, growth: float, spent: float, remaining: float) -> bool:
