@@ -25,6 +25,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import pytest
 
 import lpbounds
+from lpbounds.bounds.warm_up import warm_up
 from tests import forcing, hearings
 from tests import random_nets as nets
 from tests.delays.nets import as_gamma, random_erlang_net
@@ -32,7 +33,6 @@ from tests.delays.residual_point import program_and_residual_point
 from tests.drifts import false_ceilings
 from tests.judging import (
     broken_rows,
-    compile_box_kernels,
     exact_or_none,
     program_and_point,
     program_and_point_of_random_hub,
@@ -168,7 +168,7 @@ def main() -> int:
     parser.add_argument("--workers", type=int, default=os.cpu_count())
     args = parser.parse_args()
     kinds, attacks, faults = Counter[str](), Counter[str](), 0
-    with multiprocessing.get_context("spawn").Pool(args.workers, compile_box_kernels) as pool:
+    with multiprocessing.get_context("spawn").Pool(args.workers, warm_up) as pool:
         seeds = range(args.first, args.first + 3 * args.nets)
         judged = filter(None, pool.imap(attack, seeds, chunksize=min(10, args.nets)))
         for count, (seed, kind, name, fault) in enumerate(itertools.islice(judged, args.nets), 1):

@@ -23,8 +23,8 @@ def command(capsys):
 
 
 @pytest.fixture(scope="session", autouse=True)
-def box_kernels():
+def compiled_kernels():
     """Compiling would use up the short times that many tests allow."""
-    from tests.judging import compile_box_kernels
+    from lpbounds.bounds.warm_up import warm_up
 
-    compile_box_kernels()
+    warm_up()

@@ -5,7 +5,6 @@ import math
 import lpbounds
 from lpbounds.bounds.formulation import full_program
 from lpbounds.bounds.request import Request
-from lpbounds.bounds.techniques import TECHNIQUES
 from lpbounds.constraints.families import own_families
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
@@ -66,10 +65,3 @@ def program_and_point_of_random_hub(net, seed, measures=None, truth=None, assume
     coverage = Coverage(averages=session.averages, known=known, cells=cells, products=pairs)
     relaxation = session.relax(coverage, own_families("sums"))
     return relaxation.program, exact_point(relaxation, solution)
-
-
-def compile_box_kernels():
-    net = lpbounds.example("open-reentrant", size=2)
-    for name in ("core", "potentials"):
-        others = [each.name for each in TECHNIQUES if each.name != name]
-        lpbounds.bound(net, "tokens(step0)", without=others, time=600, gap=1e-4, region_size=10**5)

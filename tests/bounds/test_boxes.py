@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import lpbounds
-from lpbounds.bounds.techniques.boxes import stages
 from lpbounds.potentials import graph
 from lpbounds.potentials.boxes import search
 from tests.bounds.test_witnesses import kept_offers, only
