@@ -7,18 +7,19 @@ from lpbounds.bounds.bound import bound
 from lpbounds.bounds.techniques import TECHNIQUES
 from lpbounds.examples import example
 
-# Each technique that has kernels, and a net that takes it through all of them.
+# A technique, and a net that takes it through all its kernels. Potentials use those of the core.
 _EXERCISES = {
     "core": ("open-reentrant", 2, "tokens(step0)"),
-    "potentials": ("open-reentrant", 2, "tokens(step0)"),
-    "chain": ("line", 9, "throughput(t1)"),
+    "chain": ("line", 8, "throughput(t1)"),
 }
+_MOST_STATES = 30_000
 
 
 def warm_up() -> None:
     for technique, (family, size, measure) in _EXERCISES.items():
+        net = example(family, size=size)
         others = [each.name for each in TECHNIQUES if each.name != technique]
-        bound(example(family, size=size), measure, without=others, time=600, gap=1e-4)
+        bound(net, measure, without=others, time=600, region_size=_MOST_STATES)
 
 
 if __name__ == "__main__":

@@ -102,7 +102,9 @@ def _shape(net: BoxNet, survey: Survey, knots: Mapping[int, Iterable[float]]) ->
     coordinate, *rest = np.array(found).reshape(-1, 4).T
     every = Ramps(coordinate.astype(np.int64), *rest)
     x = every.at(points)
-    kept = _independent(x - x.mean(axis=0))
+    # A place that no run has changed may change in a rare marking, so it keeps a linear term.
+    is_still = (x == x[0]).all(axis=0) & np.isinf(every.low) & np.isinf(every.high)
+    kept = np.union1d(_independent(x - x.mean(axis=0)), np.flatnonzero(is_still))
     ramps = Ramps(*(column[kept] for column in every))
     i, j = np.triu_indices(len(kept))
     # A product of two ramps of one coordinate is linear in them, and so is the square of a step.
@@ -112,7 +114,7 @@ def _shape(net: BoxNet, survey: Survey, knots: Mapping[int, Iterable[float]]) ->
         <= 1
     )
     new = np.where(i == j, ~is_step[i], ramps.coordinate[i] != ramps.coordinate[j])
-    return PotentialShape(ramps, np.array([i[new], j[new]]))
+    return PotentialShape(ramps, np.array([i[new], j[new]])).linear_in(is_still[kept])
 
 
 def _independent(columns: Floats) -> Ints:

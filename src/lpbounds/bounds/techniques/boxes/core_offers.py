@@ -75,7 +75,7 @@ class CoreOffers:
             for goal in (Goal(form, LOWER), Goal(form, UPPER)):
                 value = -goal.sign * average
                 if not self._outsides.get(goal, _UNKNOWN).bound <= value:
-                    yield from self._hold_outside(form, goal, value - _OUTSIDE_ROOM * size, size)
+                    yield from self._hold_outside(form, goal, value, size)
                 scale, bound = self._outsides[goal]
                 slack = scale * abs(self._exits.heights.average)
                 known = max(-ledger.least(goal).value - value, 0)
@@ -84,12 +84,16 @@ class CoreOffers:
                 width += min(slack, known)
             yield Prospect(subject, form, size, width, excess)
 
-    def offer(self, prospect: Prospect) -> None:
+    def offer(self, prospect: Prospect) -> Iterator[None]:
         session, core, form = self._session, self._chain.core, prospect.form
         wanted = max(session.options.gap, 1e-7) * prospect.size
         earnings = core.earnings(self._ground.net.reward(form))
         own = self._chain.relative_values(earnings.value, _PRECISION * max(wanted, prospect.width))
         for goal in (Goal(form, LOWER), Goal(form, UPPER)):
+            yield None
+            # The rough shares of time may have misjudged the average.
+            if self._outsides[goal].bound > (value := -goal.sign * own.average):
+                yield from self._hold_outside(form, goal, value, prospect.size)
             outside = self._outsides[goal]
             shortfall = self._exits.shortfall(core, own.scaled(-goal.sign), outside.scale)
             if shortfall > 0 and not self._is_deepened:
@@ -98,7 +102,8 @@ class CoreOffers:
             bound = max(witness.inside(earnings.scaled(-goal.sign), goal.sign), outside.bound)
             session.ledger.record(Offer(goal, -goal.sign * bound, "core", witness))
 
-    def _hold_outside(self, form: Linear, goal: Goal, claim: float, size: float) -> Iterator[None]:
+    def _hold_outside(self, form: Linear, goal: Goal, value: float, size: float) -> Iterator[None]:
+        claim = value - _OUTSIDE_ROOM * size
         net, fence, sample = self._ground.net, self._chain.core.fence, self._ground.survey.remote
         reward, self._outsides[goal] = net.reward(form.scaled(-goal.sign)), _UNKNOWN
         for scale, bound in scales(net, fence, reward, claim, sample, self._session.deadline):

@@ -28,12 +28,12 @@ _LEAST_REVISITS, _MANY_REVISITS = 0.05, 0.25
 _FENCE_SHARE, _LISTING_SHARE, _CORE_SHARE = 0.4, 0.25, 0.6
 # A fence that is not found in this share of its time is seldom found.
 _QUICK = 0.3
-# A stronger pull is tried while the breaches are less than this share of the core.
-_STRENGTHS, _FEW_BREACHES = (0.02, 0.08, 0.2, 0.4), 0.1
+# A stronger pull is tried while the breaches are few, as a share of the core, and given up at many.
+_STRENGTHS, _FEW_BREACHES, _MANY_BREACHES = (0.03, 0.15, 0.35), 0.1, 0.3
 # Time is kept for solving so many measures.
 _FEW_MEASURES = 4
 # Before the last core, wide measures are solved only if that takes this share of the time left.
-_CHEAP = 0.1
+_CHEAP = 0.2
 # At best, widths fall with this power of the size of the core.
 _STEEPEST_GAIN = 3
 
@@ -71,7 +71,7 @@ class Stages:
         home = seed(graph, ground.survey.likely.points, _FIRST_SIZE, session.deadline)
         size, growing = 0, self._allowance(1)
         while graph.opened > size:
-            while self._strengths and len(self._fence[1]) < _FEW_BREACHES * graph.opened:
+            if self._strengths and len(self._fence[1]) < _FEW_BREACHES * graph.opened:
                 yield from self._strengthen(outline)
             size, building, solving = graph.opened, self._allowance(1), self._allowance(1)
             with building.running():
@@ -87,8 +87,7 @@ class Stages:
             seconds = growing.spent + building.spent + solving.spent * solves
             for prospect in self._worth_solving(prospects, solving.spent, seconds):
                 if prospect.subject in session.ledger.open_subjects():
-                    offers.offer(prospect)
-                    yield None
+                    yield from offers.offer(prospect)
             room, excess = self._room(seconds), min((p.excess for p in prospects), default=math.inf)
             if room < _LEAST_GROWTH or not excess < room**_STEEPEST_GAIN:
                 return
@@ -125,7 +124,11 @@ class Stages:
         """Prove the fence with the next strength, and open its breaches."""
         net, graph, allowance = self._ground.net, self._graph, self._allowance(_LISTING_SHARE)
         fence = outline.fence(self._strengths.pop(0))
-        most = max(graph.opened, _FIRST_SIZE) if self._fence else _MOST_EDGES / len(net.moves.timed)
+        most = (
+            max(_MANY_BREACHES * graph.opened, _FIRST_SIZE)
+            if self._fence
+            else _MOST_EDGES / len(net.moves.timed)
+        )
         prover = fence.prover(net)
         for _ in allowance.charged(prover.slices(SLICE)):
             if allowance.remaining <= 0 or len(prover.found) > most:
