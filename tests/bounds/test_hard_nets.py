@@ -88,7 +88,7 @@ def test_an_overloaded_queue_refutes_stability(method, arrival):
 
 @pytest.mark.parametrize("method", ["liu", "regions", "auto"])
 def test_a_queue_within_rounding_of_stable_is_only_suspected(method):
-    result = lpbounds.bound(queue(1), method=method, assume="stable")
+    result = lpbounds.bound(queue(1), method=method, assume="stable", time=3)
     assert result.assumptions == ("stable",)
     assert any("a false assumption" in note for note in result.notes)
 

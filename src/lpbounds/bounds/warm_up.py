@@ -6,20 +6,22 @@ python -m lpbounds.bounds.warm_up
 from lpbounds.bounds.bound import bound
 from lpbounds.bounds.techniques import TECHNIQUES
 from lpbounds.examples import example
+from lpbounds.net.builder import NetBuilder
 
-# A technique, and a net that takes it through all its kernels. Potentials use those of the core.
-_EXERCISES = {
-    "core": ("open-reentrant", 2, "tokens(step0)"),
-    "chain": ("line", 8, "throughput(t1)"),
-}
-_MOST_STATES = 30_000
+# The walks of a busy queue leave its core room to grow.
+_LOAD = 0.9
 
 
 def warm_up() -> None:
-    for technique, (family, size, measure) in _EXERCISES.items():
-        net = example(family, size=size)
+    """Potentials use the kernels of the core."""
+    queue = NetBuilder().place("jobs").timed("come", (), "jobs", rate=_LOAD)
+    exercises = {
+        "core": (queue.timed("go", "jobs", rate=1).build(), "tokens(jobs)"),
+        "chain": (example("line", size=8), "throughput(t1)"),
+    }
+    for technique, (net, measure) in exercises.items():
         others = [each.name for each in TECHNIQUES if each.name != technique]
-        bound(net, measure, without=others, time=600, region_size=_MOST_STATES)
+        bound(net, measure, without=others, time=600, gap=1e-5)
 
 
 if __name__ == "__main__":
