@@ -20,7 +20,7 @@ RESIDUAL_FAMILIES = (
     "residual_time",
     "residual_moment",
     "residual_range",
-    "busy_tokens",
+    "busy_token_limits",
     "region_residual",
 )
 

@@ -11,7 +11,7 @@ from lpbounds.lp.forms import Rows
 from lpbounds.structure.facts import Facts
 
 
-def busy_tokens(v: Variables) -> Iterator[Rows]:
+def busy_token_limits(v: Variables) -> Iterator[Rows]:
     """Limits of the markings while servers work, and while they are idle.
 
     Servers are idle only if their queue is short: directly, or as an immediate would start them.

@@ -58,7 +58,7 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         residuals.residual_time,
         residuals.residual_moment,
         residuals.residual_range,
-        busy_products.busy_tokens,
+        busy_products.busy_token_limits,
         higher_moments.higher_moments,
         subnets.state_machine_subnet,
         subnets.marked_graph_subnet,
