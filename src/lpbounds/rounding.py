@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 # Twice the relative error of one operation on floats.
 EPSILON = 2.0**-52
+# What 2**52 operations may lose where they underflow, and errors are no longer relative.
+UNDERFLOW = 2.0**-1022
 # What a short formula may lose, such as that of a delay's mean. It comes to about 1e-12.
 FORMULA_ROUNDINGS = 2**12
 # What we allow SciPy's special functions, far beyond their stated errors. It comes to about 1e-9.
@@ -47,3 +49,8 @@ def round_down(value: float, factor: int | Fraction = 1, offset: int | Fraction 
         return 1e300 if true > 0 else -math.inf
     nearest = float(true)
     return nearest if nearest <= true else math.nextafter(nearest, -math.inf)
+
+
+def float_above(size: int | Fraction) -> float:
+    """A float that is at least this non-negative number, however small or large that is."""
+    return -round_down(-1.0, size) if size else 0.0

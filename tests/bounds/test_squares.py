@@ -1,5 +1,7 @@
 """Moment programs with squares, against the exact solver and against exact arithmetic."""
 
+from contextlib import suppress
+from dataclasses import replace
 from fractions import Fraction
 from functools import cache
 from itertools import product
@@ -19,6 +21,8 @@ from lpbounds.bounds.techniques.squares.program import MomentProgram
 from lpbounds.bounds.techniques.squares.search import InteriorSearch
 from lpbounds.deadline import Deadline
 from lpbounds.net.evaluation import evaluate
+from lpbounds.net.expression import call
+from lpbounds.net.indexed import Branch
 from lpbounds.net.measures import Linear, MeanTokens, Throughput, atoms_of, reward_of
 from lpbounds.net.problem import pose
 from lpbounds.solvers.exact import solve_chain
@@ -225,11 +229,8 @@ def false_bounds_of_linear_nets():
         column = program.columns[EVERYWHERE, (p,)]
         weights = np.zeros(len(program.errors))
         weights[0] = 7 * sign / program.equations[0, column]
-        roots = tuple(
-            np.zeros((b.entries.shape[0] // b.side**2, b.side, 1)) for b in program.blocks
-        )
         costs, _ = proof.objective(program, goal)
-        least = proof.SumOfSquares(program, weights, roots).least(costs)
+        least = idle_witness(program)._replace(weights=weights).least(costs)
         truth = sign * Fraction(tokens * (rate if p else 1), rate + 1)
         assert least == pytest.approx(truth)
         false += Fraction(least) > truth
@@ -249,4 +250,59 @@ def test_a_rate_that_is_only_rounding_in_floats_is_paid_for():
 def test_rounding_is_paid_for(monkeypatch):
     assert false_bounds_of_linear_nets() == 0
     monkeypatch.setattr(proof, "error_of", lambda size, _: 0 * size)
+    monkeypatch.setattr(proof, "UNDERFLOW", 0.0)
     assert false_bounds_of_linear_nets() > 0
+
+
+def idle_witness(program):
+    roots = (np.zeros((b.entries.shape[0] // b.side**2, b.side, 1)) for b in program.blocks)
+    return proof.SumOfSquares(program, np.zeros(len(program.errors)), tuple(roots))
+
+
+@pytest.mark.parametrize("power", [310, 400])
+def test_a_measure_too_small_for_floats_is_not_taken_for_zero(power):
+    program = program_of(model_of(pair(4, rate=1, servers="inf")), 2)
+    weight = Fraction(1, 10**power)
+    goal = Goal(Linear.of(MeanTokens(0), weight), UPPER)
+    assert Fraction(idle_witness(program).proves(goal)) >= 2 * weight
+
+
+def test_a_measure_too_large_for_floats_is_left_alone():
+    program = program_of(model_of(pair(4, rate=1e100, servers="inf")), 2)
+    assert program.average(Linear.of(Throughput(1), 10**300)) is None
+
+
+@pytest.mark.parametrize("power", [0, 215, 250])
+def test_a_drift_too_small_for_floats_keeps_its_error(power):
+    """Rare branches slow the whole net down, which leaves its equations as they were."""
+    net = pose(pair(4, rate=0.3, servers="inf"), None).net
+    odds = Fraction(1, 10**power)
+    slowed = [
+        replace(
+            t,
+            rate=call("*", Fraction(1, 10**100), t.rate),
+            branches=(Branch(odds, t.branches[0].change), Branch(1 - odds, {})),
+        )
+        for t in net.transitions
+    ]
+    model = PolynomialNet(Structure(replace(net, transitions=tuple(slowed))), (), Deadline())
+    errors = program_of(model, 2).errors
+    assert len(errors) == 2
+    assert ((errors > 1e-16) & (errors < 1e-12)).all()
+
+
+@pytest.mark.parametrize("scale", [1, 10**200])
+def test_any_scale_gives_limits_that_hold(scale):
+    program = program_of(model_of(pair(4, rate=1, servers="inf")), 2, (0, scale))
+    assert Fraction(program.limits[-1]) >= Fraction(4, scale) ** 2
+
+
+def test_roots_of_the_wrong_shape_prove_nothing_false():
+    """Read as matrices of side 1, they would give weight to a product that may be negative."""
+    program = program_of(model_of(pair(4, rate=1, servers="inf")), 2, (4, 1))
+    idle = idle_witness(program)
+    (p,) = program.whole.axes
+    corner = np.array([0.0, 1, 0, 0]).reshape(4, 1, 1)
+    witness = idle._replace(roots=(idle.roots[0], corner))
+    with suppress(ValueError):
+        assert witness.proves(Goal(Linear.of(MeanTokens(p)), LOWER)) <= 2

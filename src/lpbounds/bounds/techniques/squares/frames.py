@@ -50,14 +50,15 @@ class Frame:
         # Both give a polynomial in this frame: from one in the places, or in the given axes.
         self.from_places = ChangeOfVariables(tokens)
         self.from_whole = ChangeOfVariables({p: axes[p].coordinate(x) for p, x in tokens.items()})
-        self._reach = {
-            p: max(abs(end - axis.centre) for end in self._spans[p]) / axis.scale
+        self._farthest = {
+            p: max(abs(end - axis.centre) for end in self._spans[p])
             for p, axis in self.axes.items()
         }
 
-    def reach(self, monomial: Monomial) -> float:
-        """The greatest size of a monomial in the cell, but for two roundings a factor."""
-        return math.prod(self._reach[p] for p in monomial)
+    def reach(self, monomial: Monomial) -> Fraction:
+        """A limit of the size of a monomial in the cell."""
+        tokens = math.prod(self._farthest[p] for p in monomial)
+        return Fraction(tokens, math.prod(self.axes[p].scale for p in monomial))
 
     def counts(self) -> list[Polynomial]:
         """Linear forms whose values in the cell are among 0, 1, 2 and so on."""

@@ -1,7 +1,7 @@
 """The moment program: equations, and matrices that are positive semidefinite.
 
 A column is the long-run average of (a monomial of a cell's frame) x (1 in that cell, else 0).
-Column 0 is the constant 1. Every coefficient is computed exactly, and rounded once.
+Column 0 is the constant 1. Every coefficient, limit and error is exact until it is rounded once.
 """
 
 from collections import defaultdict
@@ -30,14 +30,17 @@ from lpbounds.bounds.techniques.squares.model import PolynomialNet
 from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Linear
 from lpbounds.net.polynomial import Monomial, Polynomial, add, multiply
-from lpbounds.rounding import FORMULA_ROUNDINGS, raised
+from lpbounds.rounding import float_above
+
+# A larger cost might not fit in a float.
+_LARGEST_COST = 10**300
 
 
 class Average(NamedTuple):
     """A combination of the columns that lies within `error` of what it stands for."""
 
     terms: dict[int, int | Fraction]
-    error: float
+    error: Fraction
 
 
 class Blocks(NamedTuple):
@@ -59,7 +62,7 @@ class MomentProgram:
         self.whole = self.frames[EVERYWHERE]
         keys = [(c, m) for c in self.frames for m in self._monomials(c)]
         self.columns = {key: column for column, key in enumerate(keys)}
-        self.limits = raised(floats(self.frames[c].reach(m) for c, m in keys), 2 * self.order)
+        self.limits = floats(float_above(self.frames[c].reach(m)) for c, m in keys)
         rows = [_normalised(row) for row in (*self._drifts(), *self._sums()) if row and row.terms]
         self.equations = self._matrix(
             [np.full(len(row.terms), k) for k, row in enumerate(rows)],
@@ -67,20 +70,22 @@ class MomentProgram:
             [floats(row.terms.values()) for row in rows],
             len(rows),
         )
-        self.errors = floats(row.error for row in rows)
+        self.errors = floats(float_above(row.error) for row in rows)
         self.blocks = self._blocks()
 
     def average(self, form: Linear) -> Average | None:
-        """None if the program lacks a moment that it needs."""
+        """None if the program lacks a moment that it needs, or if floats cannot hold its terms."""
         if not form.terms.keys() <= self.model.rewards.keys():
             return None
-        parts, error = [(EVERYWHERE, constant(form.constant))], 0.0
+        parts, error = [(EVERYWHERE, constant(form.constant))], Fraction(0)
         for atom, weight in form.terms.items():
             reward = self.model.rewards[atom]
-            error += abs(weight) * reward.error
+            error += abs(weight) * Fraction(reward.error)
             for cell, value in reward.cases.items():
                 parts.append((cell, scaled(self.frames[cell].from_places(value), weight)))
-        return self._total(parts, error)
+        total = self._total(parts, error)
+        fits = total and all(max(c, -c) <= _LARGEST_COST for c in total.terms.values())
+        return total if fits else None
 
     def _monomials(self, cell: Cell) -> list[Monomial]:
         bands = (band.intersection(self.frames[cell].axes) for band in self._bands)
@@ -100,16 +105,17 @@ class MomentProgram:
             t: [(cell, self.frames[cell].from_places(value)) for cell, value in rate.cases.items()]
             for t, rate in rates.items()
         }
+        reach = cache(self.whole.reach)
         for monomial in self._in_time(self._monomials(EVERYWHERE)):
             changers = {t for p in monomial for t in self.model.net.changers[p] if t in rates}
             if any(len(monomial) - 1 + rates[t].degree > self.order for t in changers):
                 continue
             before: Polynomial = {monomial: 1}
-            parts, error = [], 0.0
+            parts, error = [], Fraction(0)
             for t in sorted(changers):
                 change = add(*(scaled(minus(go(before), before), odds) for odds, go in moves[t]))
-                most = sum(abs(float(c)) * self.whole.reach(m) for m, c in change.items())
-                error += rates[t].error * most
+                most = sum(max(c, -c) * reach(m) for m, c in change.items())
+                error += Fraction(rates[t].error) * most
                 for cell, rate in local_rates[t]:
                     parts.append((cell, multiply(rate, self.frames[cell].from_whole(change))))
             yield self._total(parts, error)
@@ -119,7 +125,7 @@ class MomentProgram:
         for cells in self.model.partitions:
             for monomial in self._in_time(self._monomials(EVERYWHERE)):
                 parts = [(cell, self.frames[cell].from_whole({monomial: 1})) for cell in cells]
-                yield self._total([*parts, (EVERYWHERE, {monomial: -1})], 0.0)
+                yield self._total([*parts, (EVERYWHERE, {monomial: -1})], Fraction(0))
 
     def _blocks(self) -> list[Blocks]:
         """For a factor g >= 0 and monomials u and v, the matrix of the averages of g u v."""
@@ -162,7 +168,7 @@ class MomentProgram:
         row, column, value = (np.concatenate([ints(()), *part]) for part in (rows, columns, values))
         return csr_array((value.astype(float), (row, column)), shape=(height, len(self.columns)))
 
-    def _total(self, parts: Iterable[tuple[Cell, Polynomial]], error: float) -> Average | None:
+    def _total(self, parts: Iterable[tuple[Cell, Polynomial]], error: Fraction) -> Average | None:
         terms = defaultdict[tuple[Cell, Monomial], int | Fraction](int)
         for cell, poly in parts:
             for monomial, c in poly.items():
@@ -170,7 +176,7 @@ class MomentProgram:
         if any(c and key not in self.columns for key, c in terms.items()):
             return None
         by_column = {self.columns[key]: c for key, c in terms.items() if c}
-        return Average(by_column, raised(error, FORMULA_ROUNDINGS))
+        return Average(by_column, error)
 
     def _in_time(self, items: Iterable[Any]) -> Iterator[Any]:
         for item in items:
@@ -200,4 +206,4 @@ def _largest(values: Iterable[int | Fraction]) -> Fraction:
 
 def _normalised(row: Average) -> Average:
     largest = _largest(row.terms.values())
-    return Average({j: c / largest for j, c in row.terms.items()}, raised(row.error / largest, 2))
+    return Average({j: c / largest for j, c in row.terms.items()}, row.error / largest)

@@ -17,7 +17,7 @@ from lpbounds.arrays import Floats, floats
 from lpbounds.bounds.intervals.offers import Goal
 from lpbounds.bounds.techniques.squares.program import MomentProgram
 from lpbounds.net.measures import Linear
-from lpbounds.rounding import error_of, raised, sum_down
+from lpbounds.rounding import UNDERFLOW, error_of, float_above, raised, sum_down
 
 # Rounding the coefficients and forming each product, with room to spare.
 _TERM_ROUNDINGS = 8
@@ -41,13 +41,16 @@ class SumOfSquares(NamedTuple):
         roundings = np.full(len(costs), _TERM_ROUNDINGS + len(program.blocks))
         parts = [(program.equations, self.weights, np.abs(self.weights))]
         for blocks, roots in zip(program.blocks, self.roots, strict=True):
-            parts.append((blocks.entries, _squared(roots), _squared(np.abs(roots))))
+            stack = roots.reshape(-1, blocks.side, roots.shape[-1])
+            parts.append((blocks.entries, _squared(stack), _squared(np.abs(stack))))
             roundings += roots.shape[-1]
         for matrix, weights, sizes in parts:
             rest -= weights @ matrix
             size += sizes @ abs(matrix)
             roundings += np.bincount(matrix.indices, minlength=len(costs))
-        doubt = error_of(size, roundings)
+        # A coefficient that underflowed is off by an amount that its weight multiplies.
+        total_weight = sum(sizes.sum() for _, _, sizes in parts)
+        doubt = error_of(size, roundings) + UNDERFLOW * (1 + total_weight)
         doubt[1:] += np.abs(rest[1:])
         loss = doubt @ program.limits + np.abs(self.weights) @ program.errors + error
         terms = len(costs) + len(self.weights) + _TERM_ROUNDINGS
@@ -63,7 +66,7 @@ def objective(program: MomentProgram, goal: Goal) -> tuple[Floats, float]:
     terms, error = average
     costs = np.zeros(len(program.limits))
     costs[list(terms)] = floats(terms.values())
-    return costs, error
+    return costs, float_above(error)
 
 
 def _squared(roots: Floats) -> Floats:
