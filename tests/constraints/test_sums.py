@@ -9,8 +9,10 @@ import pytest
 import lpbounds
 from lpbounds.bounds.request import Request
 from lpbounds.constraints.families import own_families
+from lpbounds.constraints.variables import Coverage, Variables
 from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
 from lpbounds.net.evaluation import evaluate
+from lpbounds.net.measures import MeanTokens
 from lpbounds.regions.sums.firings import FiringRates
 from lpbounds.regions.sums.tallies import Boxes, Tallies
 from lpbounds.solvers.exact import solve_chain
@@ -133,3 +135,13 @@ def test_an_open_pool_of_servers_is_bounded_with_nothing_assumed():
     result = lpbounds.bound(builder.build(), "throughput(end0)", method="sums", gap=0.05, time=300)
     assert 0.19 <= result["throughput(end0)"].lower <= 0.2 <= result["throughput(end0)"].upper
     assert result.assumptions == ()
+
+
+def test_a_place_with_a_mean_of_zero_may_still_be_seen_by_a_fixed_delay():
+    """Both clocks end together, and `flush` may find the token that `put` has just added."""
+    tick = {"kind": "deterministic", "value": 1}
+    builder = lpbounds.NetBuilder().place("p").timed("put", (), "p", delay=tick)
+    facts = Request().session(builder.timed("flush", {"p": "#p"}, (), delay=tick).build()).facts
+    v = Variables(facts, Coverage(known={MeanTokens(0): (0, 0)}, products=np.ones((1, 1), bool)))
+    seen = v.products.flux(np.array([0]), np.array([1]))
+    assert seen.at(v.columns.limit)[0] >= 1

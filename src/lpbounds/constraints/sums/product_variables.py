@@ -56,9 +56,11 @@ class ProductVariables:
 
         level = np.full(len(place), TIMED)
         f = FiringRates(tallies, boxes, level)
+        # Firings with no top speed may see markings that take no time, as when two delays tie.
+        speed = times(f.rate_high, f.most)
         most_flux = np.minimum(
             times(top[f.box], v.throughput_limit[f.transition]),
-            times(most[f.box], times(f.rate_high, f.most)),
+            np.where(np.isfinite(speed), times(most[f.box], speed), np.inf),
         )
         self.timed = FiringSlices(
             columns, "product_flux", slices, level, f, most_flux, all_firings=False
