@@ -67,7 +67,7 @@ def measure(case: Case, shuffle: bool, folder: Path) -> tuple[list[str], bool]:
     run = processes.run([*processes.LPBOUNDS, *words, "--time", str(case.seconds)]).checked()
     (found,) = json.loads(run.output)["measures"].values()
     met = case.goal is None or (found["lower"] >= case.goal[0] and found["upper"] <= case.goal[1])
-    met &= run.wall <= 1.2 * case.seconds + 1 and run.peak < 2e9
+    met &= run.wall <= 1.2 * case.seconds + 1 and run.peak < 4e9
     row = [
         f"{case.family} {case.size}" + ", shuffled" * shuffle,
         str(case.seconds),

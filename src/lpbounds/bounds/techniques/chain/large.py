@@ -41,6 +41,8 @@ _SOLVING_VANISHING, _SOLVING_TANGIBLE = 0.5, 3.0
 _FEW = 100_000
 # A place counts as filling beyond so many tokens, as seen in a sample of the markings.
 _FILLING, _SAMPLE, _SHARE_OF_THE_WAY = 8, 2000, 0.7
+# Bounds are often loose, so only a place that is this many times short of its own counts.
+_FAR_SHORT = 16
 
 
 def solve_large(
@@ -97,10 +99,13 @@ def _explore(
 
 def _way_to_go(search: ChainSearch, upper: Floats) -> float:
     """A place that is still filling multiplies the chain, by less than it is short of its bound."""
-    keys = search.states.keys[: search.found : search.found // _SAMPLE + 1]
+    # A burst of immediates may fill a place that is never so full again.
+    sample = slice(0, search.found - search.front, search.found // _SAMPLE + 1)
+    keys = search.states.keys[sample][search.states.tangible[sample]]
     halves = np.array_split(search.layout.unpack(keys), 2)
     early, late = (half.max(axis=0, initial=0) for half in halves)
     is_filling = (late > np.maximum(early, _FILLING)) & np.isfinite(upper)
+    is_filling &= upper > _FAR_SHORT * late
     return float((upper[is_filling] / late[is_filling]).max(initial=1) ** _SHARE_OF_THE_WAY)
 
 
