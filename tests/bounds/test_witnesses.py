@@ -9,19 +9,18 @@ import lpbounds
 from lpbounds.bounds.bounder import Bounder
 from lpbounds.bounds.intervals.offers import LOWER, UPPER
 from lpbounds.bounds.request import Request
-from lpbounds.bounds.techniques import TECHNIQUES
 from lpbounds.markov.linear_systems import generator
 from lpbounds.markov.sojourns import Sojourns
+from tests import forcing
 from tests.judging import exact_or_none, wrong_bounds
 from tests.random_nets import random_marked_graph, random_measures, random_net
 
 LINE = lpbounds.example("line", size=6)
 T1 = "throughput(t1)"
-NAMES = [technique.name for technique in TECHNIQUES]
 
 
 def only(*names, **more):
-    return {"without": [name for name in NAMES if name not in names], **more}
+    return forcing.only(*names) | more
 
 
 def kept_offers(net, measures, seconds=60, **options):

@@ -32,7 +32,7 @@ _NOTICEABLE = 0.02
 _FINE, _FULL, _STUCK = range(3)
 _CURSOR = np.dtype(
     [(name, "i8") for name in ("markings", "opened", "edges", "wanted_edges", "longest_cascade")]
-    + [(name, "i8") for name in ("walker", "at", "steps", "idle", "seed", "work")]
+    + [(name, "i8") for name in ("walker", "at", "steps", "seed", "work")]
 )
 
 
@@ -182,14 +182,12 @@ class MarkingGraph:
         steps: int,
         deadline: Deadline,
         *,
-        patience: float = math.inf,
         bias: Floats | None = None,
         most_open: float = math.inf,
     ) -> int:
         """Open what random walks meet, and return where the last one ended.
 
-        A walk ends after so many steps, or after `patience` steps that opened nothing. `bias`
-        multiplies the rate of each transition.
+        `bias` multiplies the rate of each transition.
         """
         cursor, starts = self._cursor, np.ascontiguousarray(starts, np.int64)
         cursor["walker"] = cursor["steps"] = 0
@@ -197,7 +195,7 @@ class MarkingGraph:
         while (cursor["walker"] < len(starts) or cursor["steps"]) and self.opened < most_open:
             deadline.check()
             cursor["work"] = _SLICE * 20
-            net, limits = self.net, (steps, int(min(patience, steps)), int(min(most_open, 2**31)))
+            net, limits = self.net, (steps, int(min(most_open, 2**31)))
             status = _walk(
                 net.moves, net.pieces, self._frame, self._work, self._store, starts, bias, *limits
             )
@@ -326,21 +324,21 @@ def _open(
 @jit()
 def _walk(
     net: MoveTable, table: PieceTable, frame: _Frame, work: Cascade, store: _Store,
-    starts: Ints, bias: Floats, steps: int, patience: int, most_open: int,
+    starts: Ints, bias: Floats, steps: int, most_open: int,
 ) -> int:  # fmt: skip
     cursor = store.cursor[0]
     while cursor.work > 0 and cursor.opened < most_open:
         if cursor.steps == 0:
             if cursor.walker == len(starts):
                 break
-            cursor.at, cursor.steps, cursor.idle = starts[cursor.walker], steps, 0
+            cursor.at, cursor.steps = starts[cursor.walker], steps
             cursor.walker += 1
         s, total = cursor.at, 0.0
         if store.span[s, 0] < 0:
             status = _open(net, table, frame, work, store, s)
             if status != _FINE:
                 return status
-            cursor.idle, cursor.work = -1, cursor.work - 20
+            cursor.work -= 20
         store.visits[s] += 1
         for edge in range(store.span[s, 0], store.span[s, 1]):
             if store.target[edge] != s:
@@ -351,8 +349,8 @@ def _walk(
             if store.target[edge] != s and left >= 0:
                 left -= max(store.rate[edge], 0) * bias[store.transition[edge]]
                 cursor.at = store.target[edge]
-        cursor.idle, cursor.work = cursor.idle + 1, cursor.work - 1
-        cursor.steps = cursor.steps - 1 if cursor.idle < patience and total > 0 else 0
+        cursor.work -= 1
+        cursor.steps = cursor.steps - 1 if total > 0 else 0
     return _FINE
 
 
