@@ -12,11 +12,12 @@ from benchmarks import widths
 from lpbounds.examples import catalogue
 from lpbounds.net.expression import call
 
-FIELD, DEFAULT_TIME, SMALL, HARD, HELD_OUT, LINES = SECTIONS = (
+FIELD, DEFAULT_TIME, SMALL, HARD, SERVICES, HELD_OUT, LINES = SECTIONS = (
     "field",
     "default-time",
     "small",
     "hard",
+    "services",
     "held-out",
     "lines",
 )

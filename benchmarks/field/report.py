@@ -11,10 +11,11 @@ _TITLES = {
     cases.DEFAULT_TIME: "Realistic nets at the default time",
     cases.SMALL: "Small nets that are hard to bound",
     cases.HARD: "Other people's nets",
+    cases.SERVICES: "Services, transport and protocols",
     cases.HELD_OUT: "Kinds of net on which nothing was tuned",
     cases.LINES: "Lines, rings and kanban",
 }
-_WITH_TWO_MEASURES = (cases.FIELD, cases.DEFAULT_TIME, cases.HELD_OUT)
+_WITH_TWO_MEASURES = (cases.FIELD, cases.DEFAULT_TIME, cases.SERVICES, cases.HELD_OUT)
 _HEADER = ("net", "measure", "lower", "upper", "reference", "width", "target", "wall s", "MB")
 
 

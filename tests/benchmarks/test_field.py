@@ -69,8 +69,9 @@ def test_a_technique_is_switched_off_where_it_may_matter():
 
 
 def test_every_case_asks_for_measures_that_its_net_has(tmp_path):
-    cases = [each for each in all_cases(tmp_path) if each.section in ("field", "small", "held-out")]
-    assert len(cases) == 14 + 7 + 6
+    sections = ("field", "small", "services", "held-out")
+    cases = [each for each in all_cases(tmp_path) if each.section in sections]
+    assert len(cases) == 14 + 7 + 6 + 6
     for case in cases:
         assert list(pose(case.net(), case.measures).measures) == list(case.references)
 

@@ -18,7 +18,12 @@ WITHOUT_A_FINITE_CHAIN = {
     "quorum",
     "timed-line",
 }
+WITH_A_LARGE_CHAIN = {"flexible-cell", "help-desk"}
 SMALL = {
+    "ambulances": {"size": 2, "fleet": 1},
+    "autoscaling": {"size": 2, "backlog": 4},
+    "guided-vehicles": {"size": 2, "buffer": 1},
+    "sliding-window": {"size": 1, "window": 3, "buffer": 2},
     "bike-sharing": {"size": 2, "docks": 3},
     "container-port": {"size": 1, "cargo": 2},
     "csma": {"size": 2, "buffer": 1},
@@ -37,7 +42,7 @@ def test_every_example_is_written_and_keeps_working(tmp_path, name):
     options = SMALL.get(name, {"size": 2} if name in FAMILIES else {})
     small = example(name, **options)
     measures = [*small.measures, *(f"throughput({t})" for t in small.transitions)]
-    if name in WITHOUT_A_FINITE_CHAIN:
+    if name in WITHOUT_A_FINITE_CHAIN | WITH_A_LARGE_CHAIN:
         found = lpbounds.simulate(small, measures, horizon=3000, warm_up=0, replications=4)
     else:
         found = lpbounds.exact(small, measures)

@@ -1,7 +1,8 @@
-"""Production under kanban, re-entrant routes and stocks of parts."""
+"""Production under kanban, re-entrant or flexible routes, and stocks of parts."""
 
 from collections import Counter
 from collections.abc import Sequence
+from itertools import pairwise
 from random import Random
 
 from lpbounds.examples.scaling import MAX_RIVALS, Spread, check_stations
@@ -64,6 +65,43 @@ def assemble_to_order(size: int = 10, *, stock: int = 8, seed: int = 1) -> Net:
         net.timed(f"sell{k}", [f"stock{p}" for p in parts], [f"owed{p}" for p in parts], rate=1.0)
     net.measure("sales", "throughput(sell0)")
     return net.measure("on_hand", f"tokens(stock{min(demand)})").build()
+
+
+def flexible_cell(size: int = 8, *, seed: int = 1) -> Net:
+    """Three products, with SIZE pallets each, share four machines and a robot. Tools wear out."""
+    net, spread = NetBuilder(f"flexible_cell_{size}").place("robot", 1), Spread(seed)
+    net.place("setter", 1)
+
+    # Times are in minutes. After one job in twenty, a machine waits for a new tool.
+    for machine in ("lathe", "mill", "drill", "grinder"):
+        worn, setting = f"{machine}_worn", f"{machine}_setting"
+        net.place(machine, 1).place(worn).place(setting)
+        net.immediate(f"attend_{machine}", [worn, "setter"], setting)
+        net.timed(f"retool_{machine}", setting, [machine, "setter"], mean=15)
+    routes = {
+        "shaft": [["lathe"], ["grinder"]],
+        "gear": [["lathe", "mill"], ["drill"], ["grinder"]],
+        "housing": [["mill"], ["drill", "mill"]],
+    }
+    for product, route in routes.items():
+        pallets = f"{product}_pallets"
+        stops = [*(f"{product}{k}" for k in range(len(route))), f"{product}_finished"]
+        net.place(pallets, size).place(stops[-1])
+        net.timed(f"clamp_{product}", pallets, stops[0], mean=spread.around(8))
+        net.timed(f"unclamp_{product}", stops[-1], pallets, mean=2)
+        for (stop, onward), machines in zip(pairwise(stops), route, strict=True):
+            machined, moving = f"{stop}_machined", f"{stop}_moving"
+            net.place(stop).place(machined).place(moving)
+            for machine in machines:
+                job, wear = f"{stop}_on_{machine}", ((0.95, machine), (0.05, f"{machine}_worn"))
+                net.place(job).immediate(f"start_{job}", [stop, machine], job)
+                ends = [(chance, [state, machined]) for chance, state in wear]
+                net.timed(f"end_{job}", job, outcomes=ends, mean=spread.around(4))
+            net.immediate(f"grip_{stop}", [machined, "robot"], moving)
+            net.timed(f"move_{stop}", moving, [onward, "robot"], mean=0.9)
+    net.measure("gears", "throughput(unclamp_gear)")
+    flow_time = f"({size} - tokens(gear_pallets)) / throughput(unclamp_gear)"
+    return net.measure("gear_flow_time", flow_time).build()
 
 
 def _last_step_first(

@@ -1,4 +1,4 @@
-"""Protocols that share a channel, or agree on a log."""
+"""Protocols that share a channel or a path, or agree on a log."""
 
 from lpbounds.examples.scaling import MAX_RIVALS, Spread, check_stations, scaled
 from lpbounds.net.builder import NetBuilder
@@ -57,3 +57,34 @@ def quorum(size: int = 5, *, clients: int = 40, seed: int = 1) -> Net:
     net.measure("commits", "throughput(commit)")
     latency = "(tokens(writes) + tokens(pending)) / throughput(commit)"
     return net.measure("write_latency", latency).build()
+
+
+def sliding_window(size: int = 6, *, window: int = 24, buffer: int = 8, seed: int = 1) -> Net:
+    """Selective repeat over SIZE routers, which carry other traffic too and drop when full."""
+    check_stations(size, least=1, most=MAX_RIVALS)
+    net, spread = NetBuilder(f"sliding_window_{size}"), Spread(seed)
+    net.place("written", capacity=window).place("credit", window).place("lost").place("received")
+
+    # The unit of time is about the length of a packet.
+    net.timed("write", (), "written", rate=0.55)
+    net.timed("send", ["written", "credit"], "inbound0", rate=2)
+    net.timed("time_out", "lost", "inbound0", mean=6 * size + 10, servers="inf")
+    for i in range(size):
+        inbound, room, queue, other, ack = (
+            f"{name}{i}" for name in ("inbound", "room", "queue", "other", "ack")
+        )
+        net.place(inbound).place(room, buffer).place(queue).place(other).place(ack)
+        net.immediate(f"accept{i}", [inbound, room], queue)
+        net.immediate(f"drop{i}", inbound, "lost", inhibitors=room)
+        net.timed(f"intrude{i}", room, other, rate=spread.around(0.25))
+
+        # The two flows share the line in proportion to their packets.
+        speed, packets = spread.around(1, 0.1), f"max(1, #{queue} + #{other})"
+        onward = f"inbound{i + 1}" if i + 1 < size else "received"
+        noise = [(0.99, [room, onward]), (0.01, [room, "lost"])]
+        net.timed(f"forward{i}", queue, outcomes=noise, rate=f"{speed} * #{queue} / {packets}")
+        net.timed(f"divert{i}", other, room, rate=f"{speed} * #{other} / {packets}")
+        net.timed(f"relay{i}", ack, f"ack{i - 1}" if i else "credit", rate=4)
+    net.timed("deliver", "received", f"ack{size - 1}", rate=1.5)
+    net.measure("goodput", "throughput(deliver)")
+    return net.measure("round_trip", f"({window} - tokens(credit)) / throughput(deliver)").build()

@@ -1,8 +1,8 @@
-"""People who wait for agents, doctors and beds."""
+"""People who wait for agents, ambulances, doctors and beds."""
 
 from math import ceil
 
-from lpbounds.examples.scaling import scaled
+from lpbounds.examples.scaling import Spread, check_stations, scaled
 from lpbounds.net.builder import NetBuilder
 from lpbounds.net.model import Net
 
@@ -71,3 +71,58 @@ def hospital(size: int = 120) -> Net:
     net.timed("discharge", "ward", "ward_beds", mean=96, servers="inf")
     net.measure("discharges", "throughput(discharge)")
     return net.measure("blocked_bays", "tokens(boarding)").build()
+
+
+def ambulances(size: int = 6, *, fleet: int = 3, seed: int = 1) -> Net:
+    """SIZE districts whose ambulances back up the next one, and queue at one hospital."""
+    check_stations(size, least=2)
+    net, spread = NetBuilder(f"ambulances_{size}").place("nurses", ceil(size / 2)), Spread(seed)
+    for i in range(size):
+        calls, ready, near, far, scene, ramp, handover, back = (
+            f"{name}{i}"
+            for name in ("calls", "ready", "near", "far", "scene", "ramp", "handover", "back")
+        )
+        net.place(calls, capacity=5).place(ready, fleet)
+        for stage in (near, far, scene, ramp, handover, back):
+            net.place(stage)
+
+        # Times are in minutes. A call that finds five waiting is passed to another service.
+        net.timed(f"call{i}", (), calls, rate=scaled(spread.around(0.95), fleet / 100))
+        net.immediate(f"dispatch{i}", [calls, ready], near, priority=2)
+        net.immediate(f"back_up{i}", [f"calls{(i + 1) % size}", ready], far)
+        net.timed(f"reach{i}", near, scene, mean=8, servers="inf")
+        net.timed(f"cross{i}", far, scene, mean=15, servers="inf")
+        outcome = [(0.65, ramp), (0.35, back)]
+        net.timed(f"treat{i}", scene, outcomes=outcome, mean=30, servers="inf")
+        net.immediate(f"admit{i}", [ramp, "nurses"], handover)
+        net.timed(f"hand_over{i}", handover, ["nurses", back], mean=18, servers="inf")
+        net.timed(f"return{i}", back, ready, mean=12, servers="inf")
+    net.measure("patients", "throughput(treat0)")
+    return net.measure("none_ready", "probability(#ready0 == 0)").build()
+
+
+def help_desk(size: int = 16) -> Net:
+    """SIZE first-line agents, who escalate to two smaller tiers. Tickets may be reopened."""
+    net = NetBuilder(f"help_desk_{size}").place("content", 60 * size).place("resolved")
+
+    # Times are in hours. Each user has at most one ticket.
+    net.timed("report", "content", "queue0", mean=26, servers="inf")
+    verdict = [(0.9, "content"), (0.1, "queue1")]
+    net.timed("confirm", "resolved", outcomes=verdict, mean=2, servers="inf")
+    for i, (share, hours, escalated) in enumerate(((1, 0.3, 0.2), (1, 1.1, 0.15), (0.4, 2.5, 0))):
+        queue, free, working, asked, away = (
+            f"{name}{i}" for name in ("queue", "free", "working", "asked", "away")
+        )
+        net.place(queue).place(free, ceil(share * size)).place(working).place(asked).place(away)
+        net.immediate(f"assign{i}", [queue, free], working)
+        ends = [(0.2, [free, asked]), (round(0.8 - escalated, 2), [free, "resolved"])]
+        if escalated:
+            ends.append((escalated, [free, f"queue{i + 1}"]))
+            net.timed(f"overdue{i}", queue, f"queue{i + 1}", mean=8, servers="inf")
+        net.timed(f"work{i}", working, outcomes=ends, mean=hours, servers="inf")
+        reply = [(0.85, queue), (0.15, "content")]
+        net.timed(f"reply{i}", asked, outcomes=reply, mean=3, servers="inf")
+        net.timed(f"leave{i}", free, away, mean=2, servers="inf")
+        net.timed(f"come_back{i}", away, free, mean=0.4, servers="inf")
+    net.measure("resolutions", "throughput(confirm)")
+    return net.measure("second_line_wait", "residence_time(queue1)").build()

@@ -68,3 +68,31 @@ def container_port(size: int = 4, *, cargo: int = 30) -> Net:
     net.timed("collect", "yard", "slots", mean=24, servers="inf")
     net.measure("handled", "throughput(collect)")
     return net.measure("time_at_anchor", "residence_time(anchorage)").build()
+
+
+def guided_vehicles(size: int = 7, *, buffer: int = 3, seed: int = 1) -> Net:
+    """Vehicles carry parts round a loop of SIZE machines. Each zone admits one vehicle."""
+    check_stations(size, least=2)
+    net, spread = NetBuilder(f"guided_vehicles_{size}"), Spread(seed)
+    for i in range(size):
+        clear, empty, loaded, leaving, laden, raw, room, done = (
+            f"{name}{i}"
+            for name in ("clear", "empty", "loaded", "leaving", "laden", "raw", "room", "done")
+        )
+        onward, vehicles = (i + 1) % size, i % 2
+        net.place(clear, 1 - vehicles).place(empty, vehicles).place(loaded)
+        net.place(leaving).place(laden).place(raw).place(room, buffer).place(done, capacity=buffer)
+
+        # Times are in minutes. Station 0 is the store, where parts enter and leave the plant.
+        net.timed(f"unload{i}", [loaded, room], [empty, raw], mean=0.4)
+        if i:
+            net.timed(f"machine{i}", raw, [room, done], mean=spread.around(4))
+        else:
+            net.timed("ship", raw, room, mean=1).timed("release", (), done, mean=6)
+        net.immediate(f"load{i}", [empty, done], laden, priority=2)
+        net.immediate(f"pass{i}", empty, leaving)
+        ahead = f"clear{onward}"
+        net.timed(f"drive{i}", [leaving, ahead], [f"empty{onward}", clear], mean=0.3)
+        net.timed(f"haul{i}", [laden, ahead], [f"loaded{onward}", clear], mean=0.7)
+    net.measure("shipped", "throughput(ship)")
+    return net.measure("awaiting_pickup", "tokens(done1)").build()

@@ -83,3 +83,29 @@ def server_farm(size: int = 20) -> Net:
     net.timed("query", "db_queue", "thinking", rate="db", servers=cores)
     net.measure("clicks", "throughput(click)")
     return net.measure("response_time", "(users - #thinking) / throughput(click)").build()
+
+
+def autoscaling(size: int = 20, *, backlog: int = 50) -> Net:
+    """Three tiers of up to SIZE machines, which start when work queues and stop when idle."""
+    net = NetBuilder(f"autoscaling_{size}").place("quiet", 1).place("rush")
+    net.timed("surge", "quiet", "rush", mean=900).timed("ebb", "rush", "quiet", mean=300)
+    net.timed("arrive", "room0", "queue0", rate=f"{size} * (0.4 + 0.5 * #rush)")
+    for i, seconds in enumerate((0.6, 1.0, 0.8)):
+        room, queue, off, booting, idle, busy, done = (
+            f"{name}{i}" for name in ("room", "queue", "off", "booting", "idle", "busy", "done")
+        )
+        net.place(room, backlog).place(queue).place(off, size - 1).place(booting)
+        net.place(idle, 1).place(busy).place(done)
+        net.immediate(f"begin{i}", [queue, idle], [room, busy], priority=2)
+        net.timed(f"serve{i}", busy, done, mean=seconds, servers="inf")
+        taken, given = ([f"room{i + 1}"], [f"queue{i + 1}"]) if i < 2 else ([], [])
+        net.immediate(f"pass_on{i}", [done, *taken], [idle, *given], priority=3)
+
+        # One machine starts for every four jobs that wait, and the last one never stops.
+        net.immediate(f"scale_out{i}", off, booting, guard=f"#{queue} >= 4 * (#{booting} + 1)")
+        net.timed(f"boot{i}", booting, idle, mean=30, servers="inf")
+        spare = f"#{off} < {size - 1}"
+        net.timed(f"scale_in{i}", idle, off, mean=120, servers="inf", guard=spare)
+    net.measure("responses", "throughput(serve2)")
+    running = f"{3 * size} - tokens(off0) - tokens(off1) - tokens(off2)"
+    return net.measure("machines", running).build()
