@@ -6,6 +6,11 @@ import pytest
 
 import lpbounds
 from lpbounds import NetBuilder
+from lpbounds.arrays import ints
+from lpbounds.constraints.variables import Coverage, Variables
+from lpbounds.net.problem import pose
+from lpbounds.structure import Structure
+from lpbounds.structure.facts import Facts
 from tests.judging import wrong_bounds
 
 METHODS = ("operational", "liu", "regions", "sums", "auto")
@@ -236,3 +241,14 @@ def test_shuffling_and_renaming_keeps_the_quality():
     (other,) = lpbounds.bound(builder.build(), "throughput(0tnaw)", **options).values()
     assert sides(other) == pytest.approx(sides(one), rel=2e-3)
     assert one.width < 0.05
+
+
+def test_a_marking_that_grows_as_fast_as_its_chance_falls_is_not_held_to_zero():
+    """At time s, the colony is alive with the chance exp(-s), and then has exp(s) cells."""
+    builder = NetBuilder().place("alive", 1).place("cells", 1).timed("die", "alive", rate=1)
+    net = builder.timed("split", "alive", ["alive", "cells"], rate="#cells").build()
+    variables = Variables(Facts(Structure(pose(net).net)), Coverage(pairs=4))
+    cells_while_alive = variables.moments.while_enabled[
+        variables.moments.find(ints([1]), ints([0]))
+    ]
+    assert variables.moments.while_enabled[cells_while_alive].at(limits) >= 1

@@ -141,12 +141,18 @@ class Variables:
         for atom, (_, upper) in self.coverage.known.items():
             if isinstance(atom, Throughput):
                 limit[atom.transition] = min(limit[atom.transition], upper)
-        return self.facts.shared_through_ties(limit)
+        limit = self.facts.shared_through_ties(limit)
+        # Firings that die out may meet a marking or a clock that grows faster still. So a limit
+        # of 0 would not carry over to the weighted averages, whose limits are multiples of it.
+        f = self.facts
+        endless_weights = np.isinf(f.upper).any() or f.delayed.any()
+        return np.where(f.live & (limit == 0) & endless_weights, f.typical_throughput, limit)
 
     def _tokens_limit(self) -> Floats:
+        """As for a throughput, a mean of 0 is no limit to multiply."""
         limit = self.facts.upper.copy()
         for atom, (_, upper) in self.coverage.known.items():
-            if isinstance(atom, MeanTokens) and np.isinf(limit[atom.place]):
+            if isinstance(atom, MeanTokens) and np.isinf(limit[atom.place]) and upper > 0:
                 limit[atom.place] = upper
         return limit
 
