@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 
@@ -104,3 +106,24 @@ def test_persistent_servers_with_weights_joins_and_random_outputs():
     net = builder.timed("use", "made", "parts", delay=COXIAN, servers=2).build()
     assert not any(t.immediate for t in expanded(net).transitions)
     assert_matches_chain(net)
+
+
+@pytest.mark.parametrize(
+    ("delay", "exit_rate"),
+    [
+        ({"kind": "coxian", "rates": [1, 1], "proceed": [0.999999999999]}, Fraction(1, 10**12)),
+        (LOOPING | {"initial": [1, 0], "generator": [[-1e15 - 1, 1e15], [0, -1]]}, 1),
+        (LOOPING | {"initial": [1, 0], "generator": [[-0.3, 0.30000000000000004], [0, -1]]}, 0),
+        ({"kind": "erlang", "stages": 1, "mean": 3}, Fraction(1, 3)),
+    ],
+)
+def test_the_exit_rate_of_a_phase_is_exact(delay, exit_rate):
+    step = expanded(workshop(delay).build()).transitions[1]
+    assert sum(step.rate * b.probability for b in step.branches if 0 in b.change) == exit_rate
+
+
+def test_a_rare_exit_from_a_loop_of_phases_keeps_its_digits():
+    """The mean is 2e12 - 1. Subtracted as floats, the exit rate would be wrong by 2e-5 of it."""
+    delay = LOOPING | {"initial": [1, 0], "generator": [[-1, 0.999999999999], [1, -1]]}
+    net = with_places(p=1).timed("t", "p", "p", delay=delay).build()
+    assert Fraction(1, 2 * 10**12 - 1) in lpbounds.bound(net, "throughput(t)")["throughput(t)"]

@@ -3,13 +3,17 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from fractions import Fraction
+from typing import Any, TypeAlias
 
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.net.expression import Expr
+from lpbounds.net.expression import Expr, Number
+from lpbounds.net.folding import exact
 from lpbounds.net.model import Delay, DelayParameter, FrozenMap, blame, to_expression
 
 MAX_PHASES = 1000
+
+_Row: TypeAlias = tuple[Fraction, ...]
 
 # For each kind, its parameters and their shapes: 0 a number, 1 a list, 2 a matrix.
 KINDS: dict[str, dict[str, int]] = {
@@ -28,11 +32,14 @@ KINDS: dict[str, dict[str, int]] = {
 
 @dataclass(frozen=True)
 class Phases:
-    """An absorbing chain: where it starts, its rates from phase to phase, and its exit rates."""
+    """An absorbing chain: where it starts, its rates from phase to phase, and its exit rates.
 
-    initial: tuple[float, ...]
-    moves: Mapping[tuple[int, int], float]
-    exits: tuple[float, ...]
+    They are exact, because an exit rate is a difference that may be far smaller than its terms.
+    """
+
+    initial: _Row
+    moves: Mapping[tuple[int, int], Fraction]
+    exits: _Row
 
 
 @dataclass(frozen=True)
@@ -64,18 +71,21 @@ def make_delay(description: Mapping[str, Any]) -> Delay:
     return Delay(kind, FrozenMap(parameters))
 
 
-def resolve_delay(delay: Delay, number: Callable[[Expr], float]) -> Distribution:
+def resolve_delay(delay: Delay, number: Callable[[Expr], Number]) -> Distribution:
     """Evaluate the parameters with `number`, check them, and find the mean."""
 
-    def resolve(value: DelayParameter) -> Any:
-        return tuple(map(resolve, value)) if isinstance(value, tuple) else number(value)
+    def resolve(value: DelayParameter, kind: type) -> Any:
+        if isinstance(value, tuple):
+            return tuple(resolve(entry, kind) for entry in value)
+        return kind(exact(number(value)))
 
-    values = {key: resolve(value) for key, value in delay.parameters.items()}
+    values = {key: resolve(value, float) for key, value in delay.parameters.items()}
     for key, value in values.items():
         if isinstance(value, float) and (value < 0 or (value == 0 and key != "low")):
             raise InputError(f"the {key} of the {delay.kind} delay must be positive, not {value}.")
     if delay.kind in _PHASES:
-        phases = _PHASES[delay.kind](**values)
+        exact_values = {key: resolve(value, Fraction) for key, value in delay.parameters.items()}
+        phases = _PHASES[delay.kind](**exact_values)
         mean = values["mean"] if delay.kind == "erlang" else _absorption_time(phases)
         return Distribution(delay.kind, values, mean, phases)
     return Distribution(delay.kind, values, _mean(delay.kind, values))
@@ -99,47 +109,45 @@ def _mean(kind: str, values: Mapping[str, float]) -> float:
     return values["value" if kind == "deterministic" else "mean"]
 
 
-def _erlang(stages: float, mean: float) -> Phases:
-    _require(stages.is_integer() and stages <= MAX_PHASES, f"stages must be 1 to {MAX_PHASES}")
-    return _coxian((stages / mean,) * int(stages), (1.0,) * (int(stages) - 1))
+def _erlang(stages: Fraction, mean: Fraction) -> Phases:
+    _require(stages.denominator == 1 and stages <= MAX_PHASES, f"stages must be 1 to {MAX_PHASES}")
+    return _coxian((stages / mean,) * int(stages), (Fraction(1),) * (int(stages) - 1))
 
 
-def _hyperexponential(probabilities: tuple[float, ...], rates: tuple[float, ...]) -> Phases:
+def _hyperexponential(probabilities: _Row, rates: _Row) -> Phases:
     _require(len(rates) == len(probabilities), "each probability needs one rate")
     _require(all(rate > 0 for rate in rates), "rates must be positive")
     return Phases(_distribution(probabilities), {}, rates)
 
 
-def _coxian(rates: tuple[float, ...], proceed: tuple[float, ...]) -> Phases:
+def _coxian(rates: _Row, proceed: _Row) -> Phases:
     _require(len(proceed) == len(rates) - 1, "'proceed' needs one entry fewer than 'rates'")
     _require(all(rate > 0 for rate in rates), "rates must be positive")
     _require(all(0 <= share <= 1 for share in proceed), "'proceed' holds probabilities")
     moves = {(i, i + 1): rates[i] * share for i, share in enumerate(proceed) if share}
-    exits = tuple(rate * (1 - share) for rate, share in zip(rates, (*proceed, 0), strict=True))
-    return Phases((1.0,) + (0.0,) * len(proceed), moves, exits)
+    exits = tuple(rate - moves.get((i, i + 1), 0) for i, rate in enumerate(rates))
+    return Phases((Fraction(1),) + (Fraction(0),) * len(proceed), moves, exits)
 
 
-def _phase_type(initial: tuple[float, ...], generator: tuple[tuple[float, ...], ...]) -> Phases:
+def _phase_type(initial: _Row, generator: tuple[_Row, ...]) -> Phases:
     size = len(initial)
     _require({len(generator), *map(len, generator)} == {size}, f"the generator is {size} x {size}")
     moves = {
         (i, j): r for i, row in enumerate(generator) for j, r in enumerate(row) if r and i != j
     }
-    # A row such as (-0.3, 0.1, 0.2) is meant to sum to zero.
-    exits = tuple(
-        0.0 if abs(math.fsum(row)) <= 1e-14 * abs(row[i]) else -math.fsum(row)
-        for i, row in enumerate(generator)
-    )
+    # A row such as (-0.3, 0.1, 0.20000000000000004), from another program, means to sum to zero.
     _require(
-        min((*moves.values(), *exits), default=0) >= 0,
+        min(moves.values(), default=0) >= 0
+        and all(sum(row) <= 1e-14 * abs(row[i]) for i, row in enumerate(generator)),
         "the generator needs no negative rate off its diagonal and no row with a positive sum",
     )
+    exits = tuple(Fraction(max(-sum(row), 0)) for row in generator)
     return Phases(_distribution(initial), moves, exits)
 
 
-def _distribution(shares: tuple[float, ...]) -> tuple[float, ...]:
-    total = math.fsum(shares)
-    _require(abs(total - 1) < 1e-9 and min(shares) >= 0, "the probabilities must sum to 1")
+def _distribution(shares: _Row) -> _Row:
+    total = sum(shares, Fraction(0))
+    _require(1 - 1e-9 < total < 1 + 1e-9 and min(shares) >= 0, "the probabilities must sum to 1")
     return tuple(share / total for share in shares)
 
 
@@ -147,10 +155,10 @@ def _absorption_time(phases: Phases) -> float:
     """Eliminate the phases one by one. Nothing is subtracted, so stiff rates lose no digits."""
     size = len(phases.exits)
     start, end = size, size + 1
-    rates: list[dict[int, float]] = [{end: rate} for rate in phases.exits]
-    rates.append(dict(enumerate(phases.initial)))
+    rates: list[dict[int, float]] = [{end: float(rate)} for rate in phases.exits]
+    rates.append(dict(enumerate(map(float, phases.initial))))
     for (source, target), rate in phases.moves.items():
-        rates[source][target] = rate
+        rates[source][target] = float(rate)
     work = [1.0] * size + [0.0]
     for phase in range(size):
         rates[phase].pop(phase, None)
@@ -159,8 +167,8 @@ def _absorption_time(phases: Phases) -> float:
         for other in range(phase + 1, size + 1):
             if share := rates[other].pop(phase, 0) / leaving:
                 work[other] += share * work[phase]
-                for target, rate in rates[phase].items():
-                    rates[other][target] = rates[other].get(target, 0) + share * rate
+                for target, flow in rates[phase].items():
+                    rates[other][target] = rates[other].get(target, 0) + share * flow
     return work[start]
 
 

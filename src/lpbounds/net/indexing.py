@@ -304,7 +304,7 @@ class Indexer:
 
     def _timing(self, source: Transition) -> tuple[Expr, Distribution | None]:
         if source.delay is not None:
-            delay = resolve_delay(source.delay, lambda e: float(self.scope.number(e, "delay")))
+            delay = resolve_delay(source.delay, lambda e: self.scope.number(e, "delay"))
             return _checked("rate", fold(call("/", 1, _checked("mean", delay.mean)))), delay
         if source.weight is not None:
             return _checked("weight", self.expression(source.weight)), None

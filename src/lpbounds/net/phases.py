@@ -55,18 +55,18 @@ def _single_start(phases: Phases) -> _Chain:
     A random first phase would need an immediate to draw it. Instead, the start is one step of the
     uniformised chain: at the fastest rate r among the first phases, move by initial (I + T / r).
     """
-    rows = {i: {_END: Fraction(exact(r))} if r else {} for i, r in enumerate(phases.exits)}
+    rows = {i: {_END: r} if r else {} for i, r in enumerate(phases.exits)}
     for (source, target), rate in phases.moves.items():
-        rows[source][target] = Fraction(exact(rate))
-    shares = {i: Fraction(exact(share)) for i, share in enumerate(phases.initial) if share}
+        rows[source][target] = rate
+    shares = {i: share for i, share in enumerate(phases.initial) if share}
     if len(shares) == 1:
         return _reachable(rows, *shares)
-    fastest, whole = max(sum(rows[i].values()) for i in shares), sum(shares.values())
+    fastest = max(sum(rows[i].values()) for i in shares)
     first: dict[int, Fraction] = defaultdict(Fraction)
     for i, share in shares.items():
         for target, flow in {**rows[i], i: fastest - sum(rows[i].values())}.items():
             if flow:
-                first[target] += flow * share / whole
+                first[target] += flow * share
     return _reachable({**rows, len(rows): first}, len(rows))
 
 
@@ -105,7 +105,8 @@ class _Expansion:
         source = self._original.transitions[t]
         self._priority += 1  # A level of its own spares the chain every order of the resets.
         if len(chain) == 1 or source.never_fires:
-            self._transitions[t] = replace(source, delay=None)
+            rate = exact(sum(chain[0].values()))
+            self._transitions[t] = replace(source, rate=rate, delay=None)
         elif source.servers == 1:
             self._one_server(t, chain)
         elif self._original.is_persistent(t):

@@ -78,9 +78,9 @@ def _mean_rate(transition: IndexedTransition, keeps_its_work: bool) -> tuple[flo
     """The enabling law needs every unit of busy time to count towards some firing."""
     if transition.delay is None:
         return 0.0, math.inf
-    rate = 1 / transition.delay.mean
+    # A mean such as a Weibull's or a phase type's is the result of many roundings.
+    slowest, fastest = (1 - 1e-12) / transition.delay.mean, (1 + 1e-12) / transition.delay.mean
     if keeps_its_work:
-        # A mean such as a Weibull's or a phase type's is the result of many roundings.
-        return rate * (1 - 1e-12), rate * (1 + 1e-12)
+        return slowest, fastest
     # Restarts can only slow a fixed delay, but they cut short the long draws of a random one.
-    return 0.0, rate if transition.delay.kind == "deterministic" else math.inf
+    return 0.0, fastest if transition.delay.kind == "deterministic" else math.inf

@@ -102,10 +102,10 @@ def _law(delay: Distribution, moves: list[tuple[float, float, int]]) -> tuple[in
 
 def _moves(phases: Phases, start: int) -> list[tuple[float, float, int]]:
     """The row that chooses the first phase, then a row for each phase."""
-    rows = [{_END: rate} if rate else {} for rate in phases.exits]
+    rows = [{_END: float(rate)} if rate else {} for rate in phases.exits]
     for (source, target), rate in phases.moves.items():
-        rows[source][target] = rate
-    first = {phase: share for phase, share in enumerate(phases.initial) if share}
+        rows[source][target] = float(rate)
+    first = {phase: float(share) for phase, share in enumerate(phases.initial) if share}
     positions = accumulate(map(len, rows), initial=start + len(first))
     entries = [(sum(row.values()), at) for row, at in zip(rows, positions, strict=False)]
     entries.append((0.0, _END))

@@ -72,7 +72,7 @@ def _counts(net: Net) -> Iterator[Expr | None]:
 
 def _rate(scope: Scope, t: Transition) -> float | None:
     if t.delay is not None:
-        return 1 / resolve_delay(t.delay, lambda e: float(scope.number(e, "delay"))).mean
+        return 1 / resolve_delay(t.delay, lambda e: scope.number(e, "delay")).mean
     return _value(scope, t.rate if t.rate is not None else call("/", 1, t.mean or 0))
 
 
