@@ -8,6 +8,7 @@ import lpbounds
 from lpbounds import NetBuilder
 from lpbounds.arrays import ints
 from lpbounds.constraints.variables import Coverage, Variables
+from lpbounds.lp.program import Program
 from lpbounds.net.problem import pose
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
@@ -248,7 +249,14 @@ def test_a_marking_that_grows_as_fast_as_its_chance_falls_is_not_held_to_zero():
     builder = NetBuilder().place("alive", 1).place("cells", 1).timed("die", "alive", rate=1)
     net = builder.timed("split", "alive", ["alive", "cells"], rate="#cells").build()
     variables = Variables(Facts(Structure(pose(net).net)), Coverage(pairs=4))
-    cells_while_alive = variables.moments.while_enabled[
-        variables.moments.find(ints([1]), ints([0]))
-    ]
-    assert variables.moments.while_enabled[cells_while_alive].at(limits) >= 1
+    pair = variables.moments.find(ints([1]), ints([0]))
+    cells_while_alive = variables.moments.while_enabled[pair]
+    assert cells_while_alive.at(Program(variables.columns, {}).limit) >= 1
+
+
+def test_a_queue_that_starts_late_is_still_proved_stable():
+    builder = NetBuilder().place("off", 1).place("waiting").timed("start", "off", rate=1)
+    builder.timed("arrive", (), "waiting", rate=1, inhibitors="off")
+    net = builder.timed("serve", "waiting", rate=2).build()
+    served = lpbounds.bound(net, "throughput(serve)", method="liu")["throughput(serve)"]
+    assert sides(served) == pytest.approx((1, 1))
