@@ -11,6 +11,7 @@ from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
 from tests.delays.residual_point import RESIDUAL_FAMILIES
 from tests.judging import broken_rows, exact_or_none, program_and_point
 from tests.random_nets import random_marked_graph, random_measures, random_net, with_ranges
+from tests.threshold_nets import random_threshold_net
 
 SEEDS = range(120)
 
@@ -39,8 +40,27 @@ def test_every_family_holds_and_has_rows_to_show_it():
         checked.update({family for family, _ in program.row_keys})
     # The rows of known_bounds are results, which the tests of the bounds judge.
     unchecked = {family for family in families.FAMILIES if checked[family] < 2}
-    judged_elsewhere = {*RESIDUAL_FAMILIES, *families.own_families("sums")}
+    judged_elsewhere = {*RESIDUAL_FAMILIES, "threshold_crossing", *families.own_families("sums")}
     assert unchecked - judged_elsewhere == {"known_bounds"}
+
+
+def test_rows_hold_where_thresholds_steer_the_immediates():
+    checked = Counter()
+    for net in filter(exact_or_none, map(random_threshold_net, range(36))):
+        program, point = program_and_point(net, method="liu")
+        assert broken_rows(program, point) == [], net.name
+        checked.update({(family, index[-1][:5]) for family, index in program.row_keys})
+    assert min(checked["threshold_crossing", side] for side in ("above", "below")) >= 5
+
+
+def test_immediates_that_undo_each_other_stop_if_thresholds_keep_them_apart():
+    net = lpbounds.example("bike-sharing", size=3)
+    assert lpbounds.bound(net, "rentals", method="operational").assumptions == ()
+    builder = lpbounds.NetBuilder().place("stock", 3).place("load").timed("tick", (), (), rate=1)
+    builder.immediate("take", "stock", "load", guard="#stock > 2")
+    builder.immediate("fill", "load", "stock", guard="#stock < 3")
+    with pytest.raises(lpbounds.NotApplicableError, match="for ever"):
+        lpbounds.bound(builder.build(), "throughput(take)", method="operational")
 
 
 @pytest.mark.parametrize("start", range(0, 60, 20))

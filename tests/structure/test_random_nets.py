@@ -15,6 +15,7 @@ from lpbounds.structure.dead_markings import solve_state_equation
 from lpbounds.structure.invariants import find_semiflows
 from lpbounds.structure.kernel import combination
 from tests.structure.brute_force import ends_dead, explore, random_net
+from tests.threshold_nets import random_threshold_net
 
 
 def value(invariant, marking):
@@ -60,6 +61,17 @@ def test_facts_hold_in_every_reachable_marking(first, monkeypatch):
     del met["unknown"]
     assert len(met) == 7
     assert min(met.values()) >= 5
+
+
+def test_facts_hold_where_thresholds_steer_the_immediates():
+    met = Counter()
+    for seed in range(90):
+        net = index_net(random_threshold_net(seed))
+        structure = Structure(net)
+        assert_sound(structure, explore(net))
+        for ceiling in structure.sub_invariants:
+            met.update(net.places[p] for p in ceiling.weights)
+    assert min(met["door1"], met["aboard"]) >= 5
 
 
 def random_rows(seed, size):

@@ -7,6 +7,7 @@ import numpy as np
 
 from lpbounds.constraints import (
     busy_products,
+    crossings,
     enabling_bounds,
     flow,
     higher_moments,
@@ -34,6 +35,7 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         flow.enabling_law,
         flow.server_count,
         flow.flow_balance,
+        crossings.threshold_crossing,
         flow.routing_ratio,
         flow.little_law,
         flow.known_bounds,

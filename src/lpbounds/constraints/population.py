@@ -16,7 +16,11 @@ def place_bounds(v: Variables) -> Iterator[Rows]:
     """lower <= marking <= upper: always, in each view, and while t is disabled (Liu 13, 14, 33)."""
     f = v.facts
     yield (v.tokens >= f.lower).where(f.lower > 0).named(f.place_names, "min")
-    yield (v.tokens <= f.upper).where(np.isfinite(f.upper)).named(f.place_names, "max")
+    yield (
+        (v.tokens <= f.tangible_upper)
+        .where(np.isfinite(f.tangible_upper))
+        .named(f.place_names, "max")
+    )
     if not v.coverage.pairs:
         return
     m = v.moments
@@ -55,7 +59,8 @@ def reachable_marking(v: Variables) -> Iterator[Rows]:
     """tokens = initial marking + C u for some u >= 0 (Liu 21), with u eliminated.
 
     That leaves w.tokens <= w.initial for each w with w.C <= 0. Equalities are the rows of
-    `cycle_population`; these are the inequalities that the structure found.
+    `cycle_population`; these are the inequalities that the structure found, with those that
+    hold by induction over the firings.
     """
     limits = v.facts.structure.sub_invariants
     total = floats(limit.total for limit in limits)

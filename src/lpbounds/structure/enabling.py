@@ -10,7 +10,7 @@ from lpbounds.net.evaluation import enclose
 from lpbounds.net.expression import Expr, Number
 from lpbounds.net.indexed import IndexedTransition
 from lpbounds.structure.box import TokenSpan
-from lpbounds.structure.guards import guard_truth, narrow_by_guard
+from lpbounds.structure.guards import guard_truth, thresholds
 from lpbounds.structure.structure import Structure
 
 _FASTEST = 1e120
@@ -38,15 +38,9 @@ def enabling(structure: Structure, t: int, stable: bool) -> Enabling | None:
         return None
     transition = structure.net.transitions[t]
     lower, upper = structure.lower, structure.upper
-    box: PlaceLimits = {p: (lower[p], upper[p]) for p in transition.read_places}
-    for p, weight in transition.inputs.items():
-        box[p] = (max(weight, lower[p]), upper[p])
-    for p, weight in transition.inhibitors.items():
-        box[p] = (box[p][0], min(weight - 1, upper[p]))
-    if any(least > most for least, most in box.values()):
+    box = thresholds(transition, lambda p: (lower[p], upper[p]))
+    if box is None:
         return None
-    if transition.guard is not None:
-        narrow_by_guard(transition.guard, box)
     exact = guard_truth(transition.guard, box.__getitem__)[0]
     degrees = (box[p][1] // w for p, w in transition.inputs.items() if box[p][1] < math.inf)
     most_busy = max(1, min(transition.servers, min(degrees, default=math.inf)))

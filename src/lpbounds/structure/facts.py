@@ -90,6 +90,14 @@ class Facts:
         return Thresholds(t.astype(int), p.astype(int), least, most)
 
     @cached_property
+    def tangible_upper(self) -> Floats:
+        """A bound on each place while time passes."""
+        upper = self.upper.copy()
+        for p, drains in self.structure.place_bounds.drains.items():
+            upper[p] = min([upper[p], *(drain.tokens - 1 for drain in drains)])
+        return upper
+
+    @cached_property
     def inputs(self) -> Entries:
         """The input weights, a row for each transition."""
         return self._by_transition([t.inputs for t in self.net.transitions])

@@ -3,20 +3,17 @@
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
+from functools import partial
 
 from lpbounds.net.evaluation import enclose
 from lpbounds.net.expression import Call, Count, Expr, call
 from lpbounds.net.indexed import Branch, IndexedNet, IndexedTransition
 from lpbounds.structure.box import LARGEST_LIMIT, Box, TokenSpan
-from lpbounds.structure.guards import guard_truth, narrow_by_guard
+from lpbounds.structure.drains import Drains, level
+from lpbounds.structure.guards import guard_truth, thresholds
 from lpbounds.structure.kernel import add_multiple
 
 _ANY_MARKING = (0, math.inf)
-
-
-def level(transition: IndexedTransition) -> int:
-    """Of the transitions that arcs and guards enable, only those of the highest level may fire."""
-    return 1 + transition.priority if transition.immediate else 0
 
 
 def outputs(transition: IndexedTransition, branch: Branch) -> dict[int, int]:
@@ -49,14 +46,14 @@ def directions(net: IndexedNet, dead: Collection[int]) -> list[tuple[int, Mappin
     return found
 
 
-def sweep(net: IndexedNet, box: Box, dead: frozenset[int]) -> frozenset[int]:
+def sweep(net: IndexedNet, box: Box, dead: frozenset[int], drains: Drains) -> frozenset[int]:
     """Narrow a box that holds the reachable markings, and return the transitions that never fire.
 
     A second box grows from the initial marking: once it enables a transition, it takes in all
     that the transition can lead to from the first box. What it never enables is dead, which
     covers unmarked siphons.
     """
-    firings = _Firings(net, box, dead)
+    firings = BoxFirings(net, box, drains)
     low: list[int] = list(net.initial)
     high: list[int | float] = list(net.initial)
     due = [t for t in reversed(range(len(net.transitions))) if t not in dead]
@@ -82,36 +79,30 @@ def sweep(net: IndexedNet, box: Box, dead: frozenset[int]) -> frozenset[int]:
     return frozenset(range(len(net.transitions))) - fired
 
 
-class _Firings:
-    def __init__(self, net: IndexedNet, box: Box, dead: frozenset[int]) -> None:
-        self._net, self._box = net, box
+class BoxFirings:
+    """The firings from the markings of a box."""
+
+    def __init__(self, net: IndexedNet, box: Box, drains: Drains) -> None:
+        self._net, self._box, self._drains = net, box, drains
         self._slacks: dict[int, tuple[int, list[int]]] = {}
-        # An immediate that waits for one place alone inhibits every transition of a lower level.
-        self._drains = defaultdict[int, set[tuple[int, int]]](set)
-        for t, each in enumerate(net.transitions):
-            plain = each.guard is None and not each.inhibitors and len(each.inputs) == 1
-            if each.immediate and plain and t not in dead:
-                ((p, weight),) = each.inputs.items()
-                self._drains[p].add((level(each), weight))
+
+    def span_at(self, t: int, p: int) -> TokenSpan:
+        """Limits on any place when t fires. A drain inhibits every transition of a lower level."""
+        low, high = self._box.span(p)
+        for drain in self._drains.get(p, ()):
+            if drain.level > level(self._net.transitions[t]):
+                high = min(high, drain.tokens - 1)
+        return low, high
 
     def enabling_spans(self, t: int) -> dict[int, TokenSpan] | None:
         """Limits on the places that t touches when it fires, or None if it cannot."""
-        transition, box = self._net.transitions[t], self._box
-        spans = {}
-        for p in transition.read_places | transition.changed_places:
-            low = max(box.lower[p], transition.inputs.get(p, 0))
-            high = min(box.upper[p], transition.inhibitors.get(p, math.inf) - 1)
-            for drain_level, weight in self._drains.get(p, ()):
-                if drain_level > level(transition):
-                    high = min(high, weight - 1)
-            if low > high:
-                return None
-            spans[p] = low, high
-        if transition.guard is not None:
-            if not guard_truth(transition.guard, spans.__getitem__)[1]:
-                return None
-            narrow_by_guard(transition.guard, spans)
-        return spans if self._meets_inequalities(spans) else None
+        transition = self._net.transitions[t]
+        needs = thresholds(transition, partial(self.span_at, t))
+        if needs is None:
+            return None
+        spans = {p: self.span_at(t, p) for p in transition.changed_places} | needs
+        possible = all(low <= high for low, high in spans.values())
+        return spans if possible and self._meets_inequalities(spans) else None
 
     def results(
         self, transition: IndexedTransition, spans: dict[int, TokenSpan]

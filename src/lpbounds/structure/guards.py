@@ -1,10 +1,12 @@
-"""What a guard says about limits on single places."""
+"""What arcs and guards say about limits on single places."""
 
+import math
 from bisect import bisect_left
 from collections.abc import Callable
 
 from lpbounds.net.evaluation import enclose, truth
 from lpbounds.net.expression import Expr, places_read
+from lpbounds.net.indexed import IndexedTransition
 from lpbounds.structure.box import LARGEST_LIMIT, TokenSpan
 
 
@@ -14,6 +16,25 @@ def guard_truth(guard: Expr | None, span: Callable[[int], TokenSpan]) -> tuple[b
         return True, True
     surely, maybe = truth(enclose(guard, span))
     return bool(surely), bool(maybe)
+
+
+def thresholds(
+    transition: IndexedTransition, span: Callable[[int], TokenSpan]
+) -> dict[int, TokenSpan] | None:
+    """The spans of the places that it reads, cut to where it may be enabled. None if nowhere."""
+    spans = {}
+    for p in transition.read_places:
+        low, high = span(p)
+        low = max(low, transition.inputs.get(p, 0))
+        high = min(high, transition.inhibitors.get(p, math.inf) - 1)
+        if low > high:
+            return None
+        spans[p] = low, high
+    if transition.guard is not None:
+        if not guard_truth(transition.guard, spans.__getitem__)[1]:
+            return None
+        narrow_by_guard(transition.guard, spans)
+    return spans
 
 
 def narrow_by_guard(guard: Expr, spans: dict[int, TokenSpan]) -> None:

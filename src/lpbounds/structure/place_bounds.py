@@ -14,6 +14,8 @@ from lpbounds.structure.candidates import (
     rationalised,
     widest_combination,
 )
+from lpbounds.structure.ceilings import Ceilings
+from lpbounds.structure.drains import Drains, find_drains
 from lpbounds.structure.firings import directions, sweep
 from lpbounds.structure.invariants import Invariant, Semiflows, find_semiflows, place_rows
 from lpbounds.structure.kernel import Kernel, Vector, combination, transposed
@@ -30,13 +32,16 @@ class PlaceBounds(NamedTuple):
     dead: frozenset[int]
     semiflows: Semiflows
     sub_invariants: tuple[Invariant, ...]
+    drains: Drains
 
 
 def bound_places(net: IndexedNet, deadline: Deadline) -> PlaceBounds:
     """Start again whenever more transitions prove dead, for then there are more invariants."""
     size = len(net.places)
     box = Box([0] * size, [math.inf] * size)
-    dead = sweep(net, box, frozenset(t for t, e in enumerate(net.transitions) if e.never_fires))
+    drains = find_drains(net)
+    dead = frozenset(t for t, each in enumerate(net.transitions) if each.never_fires)
+    dead = sweep(net, box, dead, drains)
     semiflows = Semiflows([], False, False, Kernel({}, {}, complete=False))
     proofs: list[Invariant] = []
     for _ in range(_MAX_ROUNDS):
@@ -48,13 +53,17 @@ def bound_places(net: IndexedNet, deadline: Deadline) -> PlaceBounds:
         box = Box(box.lower, box.upper)
         box.require_equal([Invariant.at(net.initial, vector) for vector in semiflows.vectors])
         box.require(proofs)
-        dead = _narrow(net, box, dead, deadline)
+        dead = _narrow(net, box, dead, drains, deadline)
         if dead == dead_before and _worth_solving(net, box, semiflows):
             known = len(box.inequalities)
             _StateEquation(net, box, dead).tighten(deadline.share(0.5, at_most=1))
             if more := box.inequalities[known:]:
                 proofs += more
-                dead = _narrow(net, box, dead, deadline)
+                dead = _narrow(net, box, dead, drains, deadline)
+        if ceilings := Ceilings(net, box, dead, drains).find(deadline):
+            proofs += ceilings
+            box.require(ceilings)
+            dead = _narrow(net, box, dead, drains, deadline)
         if dead == dead_before or deadline.passed:
             break
     rows = place_rows(net, dead) if proofs else {}
@@ -63,17 +72,19 @@ def bound_places(net: IndexedNet, deadline: Deadline) -> PlaceBounds:
         for proof in proofs
         if proof.weights.keys() <= rows.keys() and combination(proof.weights, rows)
     )
-    return PlaceBounds(tuple(box.lower), tuple(box.upper), dead, semiflows, beyond_flows)
+    return PlaceBounds(tuple(box.lower), tuple(box.upper), dead, semiflows, beyond_flows, drains)
 
 
-def _narrow(net: IndexedNet, box: Box, dead: frozenset[int], deadline: Deadline) -> frozenset[int]:
+def _narrow(
+    net: IndexedNet, box: Box, dead: frozenset[int], drains: Drains, deadline: Deadline
+) -> frozenset[int]:
     """Take turns with the inequalities and the firing rule until neither narrows the box."""
     terms = sum(len(inequality.weights) for inequality in box.inequalities)
     for _ in range(_MAX_SWEEPS):
         box.settle(box.work + _WORK_FLOOR + _PASSES_OVER_ROWS * terms)
         if deadline.passed:
             break
-        changes, dead = len(box.trail), sweep(net, box, dead)
+        changes, dead = len(box.trail), sweep(net, box, dead, drains)
         if len(box.trail) == changes:
             break
     return dead

@@ -12,7 +12,7 @@ from lpbounds.net.expression import Expr, places_read
 from lpbounds.net.hazards import ROUNDING
 from lpbounds.net.indexed import Branch, IndexedNet
 from lpbounds.structure.box import LARGEST_LIMIT
-from lpbounds.structure.firings import level
+from lpbounds.structure.drains import level
 
 Firings: TypeAlias = tuple[int, ...]
 FrozenMarking: TypeAlias = tuple[int, ...]

@@ -15,7 +15,7 @@ from lpbounds.net.hazards import Hazards
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
 from lpbounds.net.ranges import keeps_sign
 from lpbounds.structure.box import Box
-from lpbounds.structure.firings import level
+from lpbounds.structure.drains import level
 from lpbounds.structure.guards import guard_truth
 from lpbounds.structure.hazard_proofs import HazardProver
 from lpbounds.structure.search import Firings, FrozenMarking, Reached, TokenGame
