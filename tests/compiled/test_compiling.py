@@ -4,6 +4,7 @@ import importlib
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 from numba.core import event
@@ -65,6 +66,16 @@ def test_a_change_in_any_file_that_a_kernel_rests_on_is_seen(fresh):
     assert fresh(**FILES)(1) == 4
     assert fresh(constant="STEP = 2\n")(1) == 6
     assert fresh(inner=FILES["inner"].replace("x + STEP", "x - STEP"))(1) == -2
+
+
+def test_the_kernels_of_old_sources_are_deleted(fresh):
+    def cached(kernel):
+        assert kernel(1) > 0
+        return {file.name for file in Path(kernel.for_python.stats.cache_path).glob("*.nb[ic]")}
+
+    old, new = cached(fresh(**FILES)), cached(fresh(constant="STEP = 2\n"))
+    assert len(old) == len(new) == 4
+    assert old.isdisjoint(new)
 
 
 def test_only_a_real_compilation_is_noted(fresh):

@@ -2,9 +2,10 @@
 
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cached_property, update_wrapper
+from functools import cache, cached_property, update_wrapper
+from pathlib import Path
 from types import FunctionType
 from typing import Any, TypeAlias
 
@@ -66,9 +67,21 @@ class JitFunction:
         options: dict[str, Any] = {name: on for name, on in for_speed.items() if _is_option(name)}
         options |= {"nogil": True, "error_model": "numpy"}
         try:
-            return numba.njit(cache=True, **options)(copy)
+            dispatcher = numba.njit(cache=True, **options)(copy)
         except RuntimeError:  # No cache directory is writable.
             return numba.njit(**options)(copy)
+        if not numba.config.DISABLE_JIT:
+            _delete_stale(dispatcher.stats.cache_path, own.__code__.co_filename, self._digest)
+        return dispatcher
+
+
+@cache
+def _delete_stale(folder: str, source: str, digest: str) -> None:
+    """numba deletes nothing, so each upgrade would leave a set of kernels behind."""
+    for file in Path(folder).glob(f"{Path(source).stem}.*.nb[ic]"):
+        if digest not in file.name:
+            with suppress(OSError):
+                file.unlink()
 
 
 @numba.extending.typeof_impl.register(JitFunction)
