@@ -8,6 +8,7 @@ from itertools import product
 import numpy as np
 
 from lpbounds.arrays import ints, matches, sums
+from lpbounds.constraints.pointwise import pointwise
 from lpbounds.constraints.variables import LeftOut, Variables
 from lpbounds.lp.forms import Forms, Rows
 from lpbounds.structure.facts import Facts
@@ -37,6 +38,7 @@ def liveness(v: Variables) -> Iterator[Rows | LeftOut]:
         )
 
 
+@pointwise
 def conflicting_transitions(v: Variables) -> Iterator[Rows]:
     """If t is enabled whenever u is, then enabled[t] >= enabled[u] (Liu 12), and likewise for y."""
     f, pairs = v.facts, _dominating_pairs(v.facts)
@@ -54,6 +56,7 @@ def conflicting_transitions(v: Variables) -> Iterator[Rows]:
         )
 
 
+@pointwise
 def enabling_lower(v: Variables) -> Iterator[Rows]:
     """enabled >= 1 - the sum, over its places, of the chance that the place blocks it (Liu 31).
 
@@ -74,6 +77,7 @@ def enabling_lower(v: Variables) -> Iterator[Rows]:
     )
 
 
+@pointwise
 def enabling_upper(v: Variables) -> Iterator[Rows]:
     """enabled <= the chance that any one place allows it. The mean of these rows is Liu's 32."""
     f = v.facts
@@ -89,6 +93,7 @@ def enabling_upper(v: Variables) -> Iterator[Rows]:
     yield (v.enabled[t] * room <= upper - v.tokens[p]).where(limits).named(*names, "inhibitor")
 
 
+@pointwise
 def maximum_throughput(v: Variables) -> Iterator[Rows]:
     """weight * busy servers <= tokens, for each input place (Property 8.2)."""
     f = v.facts
@@ -97,6 +102,7 @@ def maximum_throughput(v: Variables) -> Iterator[Rows]:
     yield rows.named(f.transition_names[t], f.place_names[p])
 
 
+@pointwise
 def minimum_throughput(v: Variables) -> Iterator[Rows]:
     """busy >= D - the sum of the servers that each place may hold idle (Properties 8.3 to 8.7).
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lpbounds.arrays import floats, ints, sums, times
+from lpbounds.constraints.pointwise import pointwise
 from lpbounds.constraints.variables import LeftOut, Variables
 from lpbounds.errors import listing
 from lpbounds.lp.forms import Rows
@@ -34,6 +35,7 @@ def enabling_law(v: Variables) -> Iterator[Rows | LeftOut]:
         )
 
 
+@pointwise
 def server_count(v: Variables) -> Iterator[Rows]:
     """enabled <= busy <= servers * enabled, for transitions with several servers."""
     f = v.facts

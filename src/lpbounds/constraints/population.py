@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, matches, sums
+from lpbounds.constraints.pointwise import pointwise
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Forms, Rows
 from lpbounds.structure import Invariant
 from lpbounds.structure.facts import entries_of
 
 
+@pointwise
 def place_bounds(v: Variables) -> Iterator[Rows]:
     """lower <= marking <= upper: always, in each view, and while t is disabled (Liu 13, 14, 33)."""
     f = v.facts
@@ -39,6 +41,7 @@ def place_bounds(v: Variables) -> Iterator[Rows]:
     yield (idle_tokens <= idle * upper).where(timed & bounded).named(*m.names, "disabled", "max")
 
 
+@pointwise
 def cycle_population(v: Variables) -> Iterator[Rows]:
     """Each P-flow keeps its weighted sum, always and in each view (Liu 17, 18)."""
     flows = v.facts.structure.flows
@@ -55,6 +58,7 @@ def cycle_population(v: Variables) -> Iterator[Rows]:
             )
 
 
+@pointwise
 def reachable_marking(v: Variables) -> Iterator[Rows]:
     """tokens = initial marking + C u for some u >= 0 (Liu 21), with u eliminated.
 
@@ -83,6 +87,7 @@ def set_bounds(v: Variables) -> Iterator[Rows]:
     yield rows.where(useful & v.facts.timed[sets.t]).named(*sets.names, "disabled")
 
 
+@pointwise
 def sample_path(v: Variables) -> Iterator[Rows]:
     """Comparisons that hold in every marking (Liu 22, 23, 25, 26, 35).
 

@@ -12,27 +12,14 @@ from itertools import combinations_with_replacement
 import numpy as np
 
 from lpbounds.arrays import ints
-from lpbounds.constraints import enabling_bounds, flow, population
 from lpbounds.constraints.clock_moments import ClockSet, Weighted, clock_set, mean_draws
+from lpbounds.constraints.pointwise import POINTWISE
 from lpbounds.constraints.quadratic import product_drift
 from lpbounds.constraints.variables import Coverage, LeftOut, Variables
 from lpbounds.errors import listing
 from lpbounds.lp.forms import Forms, Rows
 from lpbounds.structure.facts import Facts
 
-# Their rows hold in every marking, so they hold under any weight that is not negative.
-_POINTWISE = (
-    flow.server_count,
-    enabling_bounds.conflicting_transitions,
-    enabling_bounds.enabling_lower,
-    enabling_bounds.enabling_upper,
-    enabling_bounds.maximum_throughput,
-    enabling_bounds.minimum_throughput,
-    population.place_bounds,
-    population.cycle_population,
-    population.reachable_marking,
-    population.sample_path,
-)
 # Half of the e in `residual_moment`. Any is valid, and a smaller one is nearer to an equation.
 _SLIVER = 2.0**-10
 
@@ -115,7 +102,7 @@ def residual_range(v: Variables) -> Iterator[Rows]:
     if not c.sets:
         return
     plain = Variables(f, Coverage())
-    laws = [(law.__name__, rows) for law in _POINTWISE for rows in law(plain)]
+    laws = [(name, rows) for name in sorted(POINTWISE) for rows in POINTWISE[name](plain)]
     for clocks, residual in zip(c.sets, c.residuals, strict=True):
         running, name = c.running(clocks), f.transition_names[clocks.t]
         weights = {"above": residual.less(running, 1, clocks.left.least)}
