@@ -1,5 +1,6 @@
 """The chain that the exact solver's kernels find, judged by the interpreter and by formulas."""
 
+import math
 import random
 from collections import Counter
 from fractions import Fraction
@@ -159,6 +160,12 @@ def test_a_net_that_is_far_too_large_is_not_explored(monkeypatch):
     monkeypatch.setattr(large, "ChainSearch", None)
     result = lpbounds.bound(lpbounds.example("line", size=30), "throughput(t1)", **CHAIN)
     assert result.left_out["chain"] == "it has too many markings"
+
+
+def test_a_chain_that_only_lacks_time_is_not_called_too_large(monkeypatch):
+    monkeypatch.setattr(large, "_seconds_to_go", lambda *_: math.inf)
+    result = lpbounds.bound(lpbounds.example("line", size=10), "throughput(t1)", **CHAIN)
+    assert result.left_out["chain"] == "it was not solved in the time"
 
 
 def test_the_solver_stops_when_the_deadline_is_cancelled():

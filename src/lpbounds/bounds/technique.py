@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from lpbounds.bounds.scheduler import Job, Pause, Scheduler, Steps
 from lpbounds.bounds.session import Session
 
+NOT_MARKOVIAN = "not every time is exponential, with a known rate"
+
 
 @dataclass(frozen=True, kw_only=True)
 class Technique:

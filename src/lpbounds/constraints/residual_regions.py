@@ -15,7 +15,6 @@ from lpbounds.constraints.regional import between
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms, Label, Rows
-from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.delay_laws import CutTimeLeft, TimeLeft, cut_time_left
 from lpbounds.regions.atlas import Atlas
 from lpbounds.rounding import raised
@@ -40,21 +39,12 @@ def region_residual(v: Variables) -> Iterator[Rows]:
     """A residual times any function of a region has no drift, if the region shows who is busy."""
     f, a = v.facts, v.regions.atlas
     for t in np.flatnonzero(f.delayed).tolist():
-        delay = f.net.transitions[t].delay
+        delay, servers = f.net.transitions[t].delay, f.net.transitions[t].busy_servers()
         assert delay is not None
-        busy = {r: _busy_servers(chain, t) for r, chain in enumerate(a.chains)}
-        shown = {r: servers for r, servers in busy.items() if servers is not None}
+        busy = {r: c.values(servers) for r, c in enumerate(a.chains) if t in c.local.transitions}
+        shown = {r: counts for r, counts in busy.items() if counts is not None}
         if shown and (cut := cut_time_left(delay)) and np.isfinite(f.most_busy[t]):
             yield from _rows(v, t, shown, cut, 1 / delay.mean)
-
-
-def _busy_servers(chain: LocalChain, t: int) -> Floats | None:
-    """Their number in each local state, or None if the region leaves it open somewhere."""
-    if t not in chain.local.transitions:
-        return None
-    servers = chain.local.facts.net.transitions[t].busy_servers()
-    low, high = chain.local.enclose(servers, chain.graph.states)
-    return low if (low == high).all() else None
 
 
 def _rows(

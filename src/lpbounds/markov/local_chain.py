@@ -13,7 +13,7 @@ import numpy as np
 from lpbounds.arrays import Floats, Ints, ints, times
 from lpbounds.deadline import Deadline
 from lpbounds.markov.local_net import Graph, LocalNet, Region, TooLargeError
-from lpbounds.net.expression import places_read
+from lpbounds.net.expression import Expr, places_read
 from lpbounds.structure.enabling import usable_rates
 from lpbounds.structure.facts import Facts
 
@@ -74,7 +74,12 @@ class LocalChain:
         low, high = usable_rates(low, high)
         return low * self.busy[0], times(high, self.busy[1])
 
-    def _filled(self, low: Floats, high: Floats, t: int, expr: Any) -> tuple[Floats, Floats]:
+    def values(self, expr: Expr, states: Ints | slice = slice(None)) -> Floats | None:
+        """The expression in each of the states, or None if the region leaves it open in one."""
+        low, high = self.local.enclose(expr, self.graph.states[states])
+        return low if (low == high).all() else None
+
+    def _filled(self, low: Floats, high: Floats, t: int, expr: Expr) -> tuple[Floats, Floats]:
         rows = np.flatnonzero(self.transition == t)
         high = high.copy() if high is low else high
         states = self.graph.states[self.graph.source[rows]]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple, Protocol, TypeAlias
 
-from lpbounds.net.measures import Linear
+from lpbounds.net.measures import Atom, Linear, Throughput
 
 LOWER, UPPER = 1, -1
 
@@ -14,6 +14,22 @@ class Goal(NamedTuple):
 
     subject: Linear | Ratio
     sign: int
+
+    @property
+    def atom(self) -> Atom:
+        """For a witness that is only offered for single atoms."""
+        assert isinstance(self.subject, Linear)
+        (atom,) = self.subject.terms
+        return atom
+
+    @property
+    def transition(self) -> int:
+        """For a witness that is only offered for single throughputs."""
+        assert isinstance(self.atom, Throughput)
+        return self.atom.transition
+
+    def side_of(self, interval: tuple[float, float]) -> float:
+        return interval[self.sign == UPPER]
 
 
 class Witness(Protocol):

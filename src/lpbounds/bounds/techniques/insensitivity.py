@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lpbounds.bounds.intervals.offers import UPPER, Goal
+from lpbounds.bounds.intervals.offers import Goal
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
 from lpbounds.constraints.variables import reward_span
@@ -23,7 +23,7 @@ from lpbounds.deadline import Deadline, OutOfTime
 from lpbounds.errors import NotApplicableError
 from lpbounds.net.expression import places_read
 from lpbounds.net.indexed import IndexedNet, IndexedTransition
-from lpbounds.net.measures import Atom, Linear, Mean, MeanTokens
+from lpbounds.net.measures import Atom, Mean, MeanTokens
 from lpbounds.rounding import FORMULA_ROUNDINGS, error_of
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
@@ -37,9 +37,7 @@ class ExponentialTwin(NamedTuple):
     stations: tuple[int, ...]
 
     def proves(self, goal: Goal) -> float:
-        assert isinstance(goal.subject, Linear)
-        (atom,) = goal.subject.terms
-        return self.intervals([atom], Deadline())[atom][goal.sign == UPPER]
+        return goal.side_of(self.intervals([goal.atom], Deadline())[goal.atom])
 
     def intervals(self, atoms: list[Atom], deadline: Deadline) -> dict[Atom, tuple[float, float]]:
         """Empty unless the twin has a stable product form."""

@@ -3,11 +3,10 @@
 from contextlib import suppress
 from typing import NamedTuple
 
-from lpbounds.bounds.intervals.offers import UPPER, Goal
+from lpbounds.bounds.intervals.offers import Goal
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
 from lpbounds.deadline import Deadline, OutOfTime
-from lpbounds.net.measures import Linear
 from lpbounds.structure import Structure
 
 
@@ -19,11 +18,9 @@ class ProductForm(NamedTuple):
     def proves(self, goal: Goal) -> float:
         from lpbounds.solvers.product_form import certified_atoms
 
-        assert isinstance(goal.subject, Linear)
-        (atom,) = goal.subject.terms
-        proof = certified_atoms(self.structure, [atom], Deadline())
+        proof = certified_atoms(self.structure, [goal.atom], Deadline())
         assert proof is not None
-        return proof.intervals[atom][goal.sign == UPPER]
+        return goal.side_of(proof.intervals[goal.atom])
 
 
 def _opening(session: Session) -> None:

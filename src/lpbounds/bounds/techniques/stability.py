@@ -7,7 +7,7 @@ move a bounded number of tokens, and times that have all their moments.
 import numpy as np
 
 from lpbounds.bounds.session import ALL_PAIRS, Session
-from lpbounds.bounds.technique import Technique
+from lpbounds.bounds.technique import NOT_MARKOVIAN, Technique
 from lpbounds.constraints.families import relax
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
@@ -46,7 +46,7 @@ def obstacle_to_stability(facts: Facts) -> str | None:
 def _obstacle(session: Session) -> str | None:
     if session.facts.markovian or session.facts.settled.all():
         return obstacle_to_stability(session.facts)
-    return "not every time is exponential, with a known rate"
+    return NOT_MARKOVIAN
 
 
 TECHNIQUE = Technique(

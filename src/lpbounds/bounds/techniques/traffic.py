@@ -15,7 +15,6 @@ from lpbounds.arrays import Floats, floats, ints, sums
 from lpbounds.bounds.intervals.offers import LOWER, Goal, Offer
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
-from lpbounds.bounds.techniques.growth.linked_group import transition_of
 from lpbounds.net.expression import Number
 from lpbounds.net.measures import Linear, Throughput
 from lpbounds.rounding import FORMULA_ROUNDINGS, lowered
@@ -44,9 +43,8 @@ class TrafficFlows:
                     math.inf if each.immediate else _server_rate(facts, t) * each.servers
                 )
                 for u in {*net.changers[p], *net.readers[p]}:
-                    put = net.transitions[u].mean_change.get(p, 0) + net.transitions[u].inputs.get(
-                        p, 0
-                    )
+                    giver = net.transitions[u]
+                    put = giver.mean_change.get(p, 0) + giver.inputs.get(p, 0)
                     gains += [(t, u, share * put / each.inputs[p])] * bool(put and facts.live[u])
         self.row, self.column = ints(each[0] for each in gains), ints(each[1] for each in gains)
         self.gain = floats(each[2] for each in gains)
@@ -66,7 +64,7 @@ class TrafficRounds(NamedTuple):
         flow = np.zeros(len(self.flows.capacity))
         for _ in range(self.rounds):
             flow = self.flows.after_a_round(flow)
-        return float(flow[transition_of(goal)])
+        return float(flow[goal.transition])
 
 
 def _server_rate(facts: Facts, t: int) -> float:
@@ -81,9 +79,8 @@ def _shares(facts: Facts, p: int) -> dict[int, Fraction]:
     takers = {t: net.transitions[t] for t in net.readers[p] if facts.live[t]}
     takers = {t: each for t, each in takers.items() if p in each.inputs}
     kinds = {(e.immediate, e.priority, e.servers, *e.inputs.items()) for e in takers.values()}
-    if len(kinds) != 1 or any(
-        len(e.inputs) > 1 or e.inhibitors or e.guard for e in takers.values()
-    ):
+    hindered = any(len(e.inputs) > 1 or e.inhibitors or e.guard for e in takers.values())
+    if len(kinds) != 1 or hindered:
         return {}
     if len(takers) == 1:
         return {t: Fraction(1) for t, e in takers.items() if e.immediate or _server_rate(facts, t)}

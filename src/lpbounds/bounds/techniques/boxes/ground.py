@@ -10,6 +10,7 @@ import numpy as np
 from lpbounds.bounds.intervals.ledger import Ledger
 from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
+from lpbounds.bounds.technique import NOT_MARKOVIAN
 from lpbounds.net.measures import Linear
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ class Ground:
 def obstacle(session: Session) -> str | None:
     facts = session.facts
     if not facts.markovian:
-        return "not every time is exponential, with a known rate"
+        return NOT_MARKOVIAN
     places = sum(leader == p and slope != 0 for p, (leader, slope, _) in enumerate(facts.twins))
     if places > _MOST_PLACES or len(facts.live) > _MOST_TRANSITIONS:
         return "boxes of so many places are too many"

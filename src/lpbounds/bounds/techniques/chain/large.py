@@ -14,7 +14,7 @@ from lpbounds.arrays import Floats
 from lpbounds.bounds.scheduler import Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.chain.large_proof import LargeChain, has_moderate_rates
-from lpbounds.bounds.techniques.chain.small import OVERESTIMATE
+from lpbounds.bounds.techniques.chain.small import OVERESTIMATE, TOO_MANY
 from lpbounds.errors import LimitError
 from lpbounds.net.commuting import order_commuting
 from lpbounds.net.indexed import IndexedNet
@@ -48,26 +48,24 @@ _FAR_SHORT = 16
 def solve_large(
     session: Session, selector: Selector, use: Callable[[LargeChain], bool], room: float
 ) -> Steps:
-    """Hand the chain of the selector's net to `use`, which says whether it was narrow enough."""
-    try:
-        chain = yield from _explore(session, selector, room)
-        if chain is None or not has_moderate_rates(chain):
-            return
-        # An iteration's error is absolute, so a rare event may need a second, longer one.
-        for extra_rounds in (0, 2):
-            budget = replace(chain.budget, extra_rounds=extra_rounds)
-            with compiling(session.deadline, session.note):
-                solved = LargeChain(solve(replace(chain, budget=budget)))
-            if use(solved):
-                return
-            yield Pause()
-    except LimitError:
+    """As `solve_any`."""
+    chain = yield from _explore(session, selector, room)
+    if chain is None or not has_moderate_rates(chain):
         return
+    # An iteration's error is absolute, so a rare event may need a second, longer one.
+    for extra_rounds in (0, 2):
+        budget = replace(chain.budget, extra_rounds=extra_rounds)
+        with compiling(session.deadline, session.note):
+            solved = LargeChain(solve(replace(chain, budget=budget)))
+        if use(solved):
+            return
+        yield Pause()
 
 
 def _explore(
     session: Session, selector: Selector, room: float
 ) -> Generator[Pause, None, Chain | None]:
+    """None if the time will not suffice."""
     net, deadline = order_commuting(_without_dead(selector.facts)), session.deadline
     most = session.options.region_size or int(room * MAX_STATES)
     upper = selector.facts.upper
@@ -76,10 +74,10 @@ def _explore(
         guess = guess_states(net, (0 if is_doubtful else _FEW, _TOO_HIGH * most), deadline)
     if is_doubtful:
         if _BENEFIT_OF_DOUBT * guess > max(most, _ALWAYS_TRIED):
-            return None
+            raise LimitError(TOO_MANY)
         most = min(most, max(int(_BENEFIT_OF_DOUBT * guess), _ALWAYS_TRIED))
     if guess > _TOO_HIGH * most:
-        return None
+        raise LimitError(TOO_MANY)
     budget = ChainLimits(most, room * _GIGABYTES, None, deadline=deadline)
     search, spent, widest = ChainSearch(net, budget, _layout(upper)), 0.0, 0
     while not search.is_complete:
@@ -92,8 +90,11 @@ def _explore(
         least_growth = _GROWTH_WHILE_WIDENING if search.front > widest else 1
         growth = max(least_growth, guess / _TOO_HIGH / search.found, _way_to_go(search, upper))
         widest = max(widest, search.front)
-        if search.found > _FEW and not _may_fit(search, growth, spent, deadline.remaining):
-            return None
+        if search.found > _FEW:
+            if not budget.affords(growth * search.bytes_needed):
+                raise LimitError(TOO_MANY)
+            if _seconds_to_go(search, growth, spent) >= deadline.remaining:
+                return None
     return search.chain()
 
 
@@ -109,12 +110,11 @@ def _way_to_go(search: ChainSearch, upper: Floats) -> float:
     return float((upper[is_filling] / late[is_filling]).max(initial=1) ** _SHARE_OF_THE_WAY)
 
 
-def _may_fit(search: ChainSearch, growth: float, spent: float, remaining: float) -> bool:
-    """Whether time and memory may suffice, if the chain is to grow by this factor."""
+def _seconds_to_go(search: ChainSearch, growth: float, spent: float) -> float:
+    """Until the chain is solved, if it is to grow by this factor."""
     share = search.tangible_share
     solving = share * _SOLVING_TANGIBLE + (1 - share) * _SOLVING_VANISHING
-    in_time = spent * growth * (1 + solving) - spent < remaining
-    return in_time and search.budget.affords(growth * search.bytes_needed)
+    return spent * growth * (1 + solving) - spent
 
 
 def _layout(upper: Floats) -> BitLayout | None:

@@ -6,7 +6,8 @@ from typing import Protocol
 
 from lpbounds.bounds.scheduler import Steps
 from lpbounds.bounds.session import Session
-from lpbounds.bounds.techniques.chain.small import small_chain
+from lpbounds.bounds.techniques.chain.small import TOO_MANY, small_chain
+from lpbounds.errors import LimitError
 from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.measures import Atom
 from lpbounds.regions.selection import Selector
@@ -33,11 +34,12 @@ def solve_any(
 ) -> Steps:
     """Hand the chain of the selector's net to `use`, which says whether it was narrow enough.
 
-    `room` is the share of the usual limits on states and memory that it may take.
+    `room` is the share of the usual limits on states and memory that it may take. A chain that
+    is beyond them raises LimitError.
     """
     deadline, most = session.deadline, min(_MODEST, session.options.region_size or _MODEST)
     if _has_source(selector.facts.net):
-        return
+        raise LimitError(TOO_MANY)
     if "numba" not in sys.modules:
         is_short = deadline.remaining < 2 * _LOADING_SECONDS
         if is_short or selector.groups.rough_size <= most:

@@ -3,17 +3,20 @@
 import math
 from typing import NamedTuple
 
-from lpbounds.bounds.intervals.offers import UPPER, Goal
-from lpbounds.bounds.scheduler import Job
+from lpbounds.bounds.intervals.offers import Goal
+from lpbounds.bounds.scheduler import Job, Steps
 from lpbounds.bounds.seeds import selector_of
 from lpbounds.bounds.session import Session
-from lpbounds.bounds.technique import Technique
+from lpbounds.bounds.technique import NOT_MARKOVIAN, Technique
 from lpbounds.bounds.techniques.chain.search import SolvedChain, solve_any, solve_tiny
-from lpbounds.net.measures import Linear, atoms_of
+from lpbounds.bounds.techniques.chain.small import TOO_MANY
+from lpbounds.errors import LimitError
+from lpbounds.net.measures import atoms_of
 
 # A chain that fits makes all other work pointless, and one that does not soon gives up.
 _WEIGHT = 100
 _CLOSED = 1e-5
+_UNSOLVED = "it was not solved in the time"
 
 
 class StationaryTimes(NamedTuple):
@@ -22,9 +25,7 @@ class StationaryTimes(NamedTuple):
     chain: SolvedChain
 
     def proves(self, goal: Goal) -> float:
-        assert isinstance(goal.subject, Linear)
-        (atom,) = goal.subject.terms
-        return self.chain.interval(atom)[goal.sign == UPPER]
+        return goal.side_of(self.chain.interval(goal.atom))
 
 
 def is_closed(interval: tuple[float, float]) -> bool:
@@ -33,18 +34,21 @@ def is_closed(interval: tuple[float, float]) -> bool:
 
 
 def _obstacle(session: Session) -> str | None:
-    return None if session.facts.markovian else "not every time is exponential, with a known rate"
+    return None if session.facts.markovian else NOT_MARKOVIAN
 
 
 def _opening(session: Session) -> None:
-    session.obstacles["chain"] = "it has too many markings"
+    session.obstacles["chain"] = _UNSOLVED
     if chain := solve_tiny(session, selector_of(session)):
         _close(session, chain)
 
 
-def _jobs(session: Session) -> list[Job]:
-    steps = solve_any(session, selector_of(session), lambda chain: _close(session, chain))
-    return [Job("chain", steps, _WEIGHT)]
+def _steps(session: Session) -> Steps:
+    try:
+        yield from solve_any(session, selector_of(session), lambda chain: _close(session, chain))
+    except LimitError:
+        if "chain" in session.obstacles:
+            session.obstacles["chain"] = TOO_MANY
 
 
 def _close(session: Session, chain: SolvedChain) -> bool:
@@ -59,4 +63,9 @@ def _close(session: Session, chain: SolvedChain) -> bool:
     return session.is_done()
 
 
-TECHNIQUE = Technique(name="chain", obstacle=_obstacle, opening=_opening, jobs=_jobs)
+TECHNIQUE = Technique(
+    name="chain",
+    obstacle=_obstacle,
+    opening=_opening,
+    jobs=lambda session: [Job("chain", _steps(session), _WEIGHT)],
+)

@@ -17,7 +17,7 @@ from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
 from lpbounds.bounds.techniques.growth.epochs_proof import EpochOffsets, WaitGraph
 from lpbounds.bounds.techniques.growth.linked_group import linked_groups
-from lpbounds.bounds.techniques.growth.plain import without_links
+from lpbounds.bounds.techniques.growth.plain import LINKS_GIVE_NOTHING, without_links
 from lpbounds.bounds.tightening import both_sides
 from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline, OutOfTime
@@ -149,7 +149,7 @@ def best_offsets(graph: WaitGraph, deadline: Deadline) -> tuple[EpochOffsets, Fl
 
 def _opening(session: Session) -> None:
     graph = WaitGraph(linked_groups(session.facts))
-    session.obstacles["epochs"] = "the places with one producer and one consumer give no bound"
+    session.obstacles["epochs"] = LINKS_GIVE_NOTHING
     if not graph.known.any():
         return
     witness, throughputs = best_offsets(graph, session.deadline.share(0.4))

@@ -19,7 +19,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, floats, ints, sums
 from lpbounds.bounds.intervals.offers import Goal
-from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup, transition_of
+from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup
 from lpbounds.net.delay_laws import CappedTimes, capped_times, exponential_time
 from lpbounds.net.delays import Distribution
 from lpbounds.rounding import error_of, lowered, raised
@@ -92,7 +92,7 @@ class EpochOffsets(NamedTuple):
     cap: Ints
 
     def proves(self, goal: Goal) -> float:
-        return float(self.throughputs()[transition_of(goal)])
+        return float(self.throughputs()[goal.transition])
 
     def throughputs(self) -> Floats:
         graph = self.graph

@@ -17,7 +17,6 @@ import numpy as np
 
 from lpbounds.arrays import Floats
 from lpbounds.bounds.intervals.offers import Goal
-from lpbounds.bounds.techniques.growth.linked_group import transition_of
 from lpbounds.net.delay_laws import exponential_time, survival
 from lpbounds.net.delays import Distribution
 from lpbounds.rounding import error_of, raised
@@ -101,7 +100,7 @@ class StartOffsets(NamedTuple):
     offset: Floats
 
     def proves(self, goal: Goal) -> float:
-        assert transition_of(goal) in self.window.transitions
+        assert goal.transition in self.window.transitions
         return self.throughput()
 
     def throughput(self) -> float:

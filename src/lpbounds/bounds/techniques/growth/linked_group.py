@@ -12,8 +12,6 @@ from functools import cached_property
 import numpy as np
 
 from lpbounds.arrays import Floats, floats, ints
-from lpbounds.bounds.intervals.offers import Goal
-from lpbounds.net.measures import Linear, Throughput
 from lpbounds.structure.facts import Facts, Link
 
 _WIDEST_RATIO = 10**9
@@ -98,14 +96,6 @@ class LinkedGroup:
         grounded = difference.T @ difference + sparse.diags_array((np.arange(size) == 0) * 1.0)
         solve = factorised(grounded)
         return np.zeros(size) if solve is None else solve(difference.T @ wanted)
-
-
-def transition_of(goal: Goal) -> int:
-    """Growth bounds are offered for single throughputs."""
-    assert isinstance(goal.subject, Linear)
-    (atom,) = goal.subject.terms
-    assert isinstance(atom, Throughput)
-    return atom.transition
 
 
 def linked_groups(facts: Facts) -> list[LinkedGroup]:

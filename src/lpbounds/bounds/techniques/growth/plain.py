@@ -15,6 +15,8 @@ from lpbounds.bounds.techniques.growth.plain_proof import GrowthVector, Inequali
 from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Linear, Throughput
 
+LINKS_GIVE_NOTHING = "the places with one producer and one consumer give no bound"
+
 _NODA_STEPS = 12
 _MOST_SERVERS = 64
 _TILT_PRECISION = 0.03
@@ -118,7 +120,7 @@ def _jobs(session: Session) -> list[Job]:
     for vector in found:
         offer_speed(session, vector.inequalities.transitions, "growth", vector)
     if not found:
-        session.obstacles["growth"] = "the places with one producer and one consumer give no bound"
+        session.obstacles["growth"] = LINKS_GIVE_NOTHING
     return []
 
 

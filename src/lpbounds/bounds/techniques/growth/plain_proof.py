@@ -16,7 +16,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, floats, sums
 from lpbounds.bounds.intervals.offers import Goal
-from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup, transition_of
+from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup
 from lpbounds.rounding import error_of
 
 # Nearer to underflow than this, errors are no longer relative.
@@ -83,9 +83,8 @@ class GrowthVector(NamedTuple):
     speed: float
 
     def proves(self, goal: Goal) -> float:
-        return self._replace(speed=self.inequalities.speed(self.tilt, self.vector)).throughput(
-            transition_of(goal)
-        )
+        speed = self.inequalities.speed(self.tilt, self.vector)
+        return self._replace(speed=speed).throughput(goal.transition)
 
     def throughput(self, t: int) -> float:
         return self.speed * self.inequalities.group.visits[t]

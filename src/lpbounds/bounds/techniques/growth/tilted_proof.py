@@ -18,7 +18,7 @@ import numpy as np
 
 from lpbounds.arrays import Floats, floats, times
 from lpbounds.bounds.intervals.offers import Goal
-from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup, transition_of
+from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup
 from lpbounds.constraints.region_layer import Layer
 from lpbounds.lp.certificate import TERM_ROUNDINGS, LimitProof, certify, proved_limits
 from lpbounds.lp.forms import Forms
@@ -65,7 +65,7 @@ class TiltedDuals(NamedTuple):
         regions = TiltedRegions(self.group, chains_of(self.group.facts, self.regions))
         rows = regions.program(self.tilt, self.speed)
         holds = rows is not None and rows.is_refuted(self.duals, self.limit_proof)
-        return self.throughput(transition_of(goal)) if holds else 0.0
+        return self.throughput(goal.transition) if holds else 0.0
 
     def throughput(self, t: int) -> float:
         return round_down(self.speed, self.group.exact_visits[t])

@@ -19,11 +19,10 @@ import numpy as np
 from scipy import sparse
 
 from lpbounds.arrays import Floats, Ints
-from lpbounds.bounds.intervals.offers import UPPER, Goal
+from lpbounds.bounds.intervals.offers import Goal
 from lpbounds.bounds.techniques.one_clock.moves import ClockMoves
 from lpbounds.deadline import Deadline
 from lpbounds.net.delay_ticks import TickTimes, tick_times
-from lpbounds.net.measures import Linear
 from lpbounds.rounding import error_of, raised, sum_down
 
 
@@ -99,9 +98,6 @@ class CyclePotential(NamedTuple):
     guess: float
 
     def proves(self, goal: Goal) -> float:
-        assert isinstance(goal.subject, Linear)
-        (atom,) = goal.subject.terms
-        rewards = self.cycles.moves.rewards(atom)
+        rewards = self.cycles.moves.rewards(goal.atom)
         assert rewards is not None
-        sides = self.cycles.interval(self.values, self.guess, rewards, Deadline())
-        return sides[goal.sign == UPPER]
+        return goal.side_of(self.cycles.interval(self.values, self.guess, rewards, Deadline()))

@@ -50,9 +50,8 @@ class ClockMoves:
         """What each marking earns in a unit of time, and when its clock runs out."""
         chain, graph, at = self.chain, self.chain.graph, self._at
         if not isinstance(atom, Throughput):
-            reward = reward_of(atom, chain.local.facts.net)
-            low, high = chain.local.enclose(reward, graph.states[at])
-            return (low, 0 * low) if (low == high).all() and np.isfinite(low).all() else None
+            reward = chain.values(reward_of(atom, chain.local.facts.net), at)
+            return None if reward is None or np.isinf(reward).any() else (reward, 0 * reward)
         own = chain.transition == atom.transition
         fires = sums(graph.source[own], self._rate[own], chain.size)
         if chain.local.facts.delayed[atom.transition]:
@@ -111,8 +110,6 @@ def _firing_rates(chain: LocalChain) -> Floats:
 
 
 def _busy_servers(chain: LocalChain, t: int) -> Floats:
-    servers = chain.local.facts.net.transitions[t].busy_servers()
-    low, high = chain.local.enclose(servers, chain.graph.states)
-    if not (low == high).all():
+    if (busy := chain.values(chain.local.facts.net.transitions[t].busy_servers())) is None:
         raise NotApplicableError("a guard has no value in some marking")
-    return low
+    return busy

@@ -8,15 +8,13 @@ from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.seeds import selector_of
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
+from lpbounds.bounds.techniques.chain.small import TOO_MANY, all_markings
 from lpbounds.errors import NotApplicableError
-from lpbounds.markov.local_net import Region
 from lpbounds.structure.facts import Facts
 
 # So many markings are explored even if the invariants do not keep the clocks apart.
 _FEW_STATES = 3000
 _MOST_STATES, _STATES_PER_SECOND = 200_000, 5000
-# The guess at the number of markings may be too high by this factor.
-_OVERESTIMATE = 1e3
 _MOST_COMPARED = 30
 # It closes the intervals where it applies at all, so it goes before the other jobs.
 _WEIGHT = 8
@@ -43,10 +41,8 @@ def _close(session: Session) -> Steps:
     most = int(min(_MOST_STATES, deadline.remaining * _STATES_PER_SECOND))
     most = max(most, _FEW_STATES) if _plainly_one_clock(facts) else _FEW_STATES
     most = min(most, session.options.region_size or most)
-    hopeless = selector.groups.rough_size > _OVERESTIMATE * most
-    whole = Region.exact(range(len(facts.upper)))
-    if hopeless or (chain := selector.explorer.chain(whole, most, deadline)) is None:
-        raise NotApplicableError("it has too many markings")
+    if (chain := all_markings(selector, most, deadline)) is None:
+        raise NotApplicableError(TOO_MANY)
     from lpbounds.bounds.techniques.one_clock.cycles import ClockCycles
     from lpbounds.bounds.techniques.one_clock.moves import ClockMoves
     from lpbounds.bounds.techniques.one_clock.poisson import CycleSolver

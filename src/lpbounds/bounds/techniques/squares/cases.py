@@ -121,10 +121,8 @@ class Splitter:
         return cases
 
     def _settled(self, value: Polynomial, cell: Cell) -> Polynomial:
-        spans = enumerate(self.spans(cell))
-        return ChangeOfVariables({p: constant(low) for p, (low, high) in spans if low == high})(
-            value
-        )
+        fixed = {p: constant(low) for p, (low, high) in enumerate(self.spans(cell)) if low == high}
+        return ChangeOfVariables(fixed)(value)
 
     def _split(self, expr: Expr, cell: Cell) -> Iterator[tuple[Cell, Polynomial]]:
         if (whole := polynomial(expr)) is not None:
