@@ -5,6 +5,7 @@ import pytest
 import lpbounds
 from lpbounds.bounds.techniques.growth.linked_group import linked_groups
 from lpbounds.bounds.techniques.growth.plain import growth_bound
+from lpbounds.bounds.techniques.growth.tilted import _first_tilt
 from lpbounds.bounds.techniques.growth.tilted_proof import TiltedRegions
 from lpbounds.bounds.techniques.growth.tilted_search import try_speed
 from lpbounds.deadline import Deadline
@@ -71,3 +72,11 @@ def test_tilted_regions_improve_on_it():
     (group,) = linked_groups(facts)
     regions = TiltedRegions(group, Selector(facts).seeds(16, Deadline()))
     assert 0.47 <= try_speed(regions, 0.55, 0.47, Deadline()).speed < 0.538
+
+
+def test_long_buffers_between_failing_machines_get_a_tilt_that_proves_something():
+    facts = facts_of(lpbounds.example("unreliable-line", size=4, buffer=10))
+    group = max(linked_groups(facts), key=lambda each: len(each.links))
+    regions = TiltedRegions(group, Selector(facts).seeds(300, Deadline()))
+    assert growth_bound(group, Deadline()) is None
+    assert try_speed(regions, _first_tilt(group, None), 0.55, Deadline()).speed > 0.5

@@ -21,7 +21,8 @@ _LINKS_WORTH_TILTING = 8
 _NEWTON_STEPS = 5
 _CLOSE_ENOUGH = 0.005
 _TILT_STEP, _TILT_FALL = 1.25, 1.15
-_BLIND_TILT = 0.4
+# Without a plain bound to go by: the steepest tilt, and its product with the longest lead.
+_BLIND_TILT, _BLIND_EXPONENT = 0.4, 1.2
 # Other tilts are tried while the time left holds this many solves.
 _SOLVES_TO_SPARE = 60
 # The next regions get this share of the time left for a solve, which grows faster than they do.
@@ -85,7 +86,7 @@ def _grow(
 def _first_tilt(group: LinkedGroup, plain_tilt: float | None) -> float:
     """A fit to lines, trees and grids: the more places can block a transition, the more tilt."""
     if plain_tilt is None:
-        return _BLIND_TILT
+        return min(_BLIND_TILT, _BLIND_EXPONENT / group.greatest_reach)
     blockers = max(len(group.facts.enabling[t].box) for t in group.transitions)
     return plain_tilt * min(0.75, 0.12 + 0.15 * max(blockers, 2))
 
