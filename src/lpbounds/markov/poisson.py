@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from lpbounds.arrays import Floats
+from lpbounds.arrays import Floats, sums
 from lpbounds.deadline import Deadline
 from lpbounds.markov.drift import Drift
 from lpbounds.markov.linear_systems import (
@@ -31,10 +31,14 @@ _TRICKLE = 1e-4
 
 
 class BestPotential(NamedTuple):
-    """`Drift.greatest_average` gave `bound` for these values."""
+    """`Drift.greatest_average` gave `bound` for these values.
+
+    `leeway` says, for each of the window's transitions, how much the outside can gain through it.
+    """
 
     bound: float
     values: Floats
+    leeway: Floats
 
 
 def best_potential(
@@ -50,7 +54,7 @@ def best_potential(
     """
     drift = Drift(chain, form)
     if not np.isfinite(drift.rewards.state).all():
-        return BestPotential(math.inf, np.zeros(chain.size))
+        return BestPotential(math.inf, np.zeros(chain.size), np.zeros(len(chain.local.transitions)))
     if memo is None or chain.size > _REMEMBERED_STATES or not (shape := chain.local.signature):
         return _iterate_policies(drift, deadline, substitution)
     limits = chain.local.facts.throughput_limit[chain.local.transitions]
@@ -67,7 +71,7 @@ def _iterate_policies(
     graph, rewards, size = drift.chain.graph, drift.rewards, drift.chain.size
     pace = float(drift.by_state(drift.high).max()) or 1.0
     potential = np.zeros(size)
-    best = BestPotential(math.inf, potential)
+    least, best = math.inf, potential
     rate, duration = _policy(drift, pace, np.ones(len(graph.source)), np.zeros(size))
     for _ in range(_POLICIES):
         reward = rewards.state * duration + drift.by_state(rate * rewards.firing)
@@ -76,18 +80,21 @@ def _iterate_policies(
         potential, average = _relative_values(
             matrix, reward, duration, potential, deadline, substitution
         )
-        if (bound := drift.greatest_average(potential)) < best.bound:
-            best = BestPotential(bound, potential)
-        if best.bound - average <= _CLOSE_ENOUGH * abs(average) or deadline.passed:
-            break
+        if (bound := drift.greatest_average(potential)) < least:
+            least, best = bound, potential
         gain, _ = drift.gains(potential)
+        if least - average <= _CLOSE_ENOUGH * abs(average) or deadline.passed:
+            break
         improved, duration = _policy(
             drift, pace, gain, _value_of_waiting(drift, pace, gain, average)
         )
         if (improved == rate).all():
             break
         rate = improved
-    return best
+    leeway = (drift.high - drift.low) * np.abs(gain)
+    leeway[drift.optional] = pace * np.abs(gain[drift.optional])
+    count = len(drift.chain.local.transitions)
+    return BestPotential(least, best, sums(graph.transition, leeway, count))
 
 
 def _value_of_waiting(drift: Drift, pace: float, gain: Floats, average: float) -> Floats:

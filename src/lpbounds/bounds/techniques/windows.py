@@ -27,6 +27,8 @@ _MOST_SEARCHES = 600
 _BEAM = 200
 # A search shares its time among about this many levels, each up to this factor larger.
 _LEVELS, _GROWTH = 15, 16
+# A border is loose if it has this share of the leeway of the one that has most.
+_LOOSE = 0.4
 # A search ends after this many levels that gain next to nothing.
 _MOST_STALLS = 2
 # A window of this many states takes about as long as loading numba does.
@@ -66,6 +68,7 @@ class _Window(NamedTuple):
     least: float  # Of sign * leader.
     local: LocalNet
     size: int
+    leeway: Floats
 
 
 def _jobs(session: Session) -> Iterator[Job]:
@@ -98,8 +101,7 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
     deadline, ledger, rate = session.deadline, session.ledger, session.facts.rate_high
     selector = selector_of(session)
     level: Iterable[LocalChain] = sorted(
-        filter(is_window, seeds),
-        key=lambda c: (-np.mean(1 / (rate[c.local.transitions] + 1e-300)), selector.key(c)),
+        filter(is_window, seeds), key=lambda chain: _seed_rank(session, chain, search)
     )
     low, high = ledger.structural_interval(search.leader)
     best, stalls = low if search.sign == LOWER else -high, 0
@@ -120,10 +122,27 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
         top = ranked[0]
         stalls = 0 if top.least - best > 1e-4 * abs(top.least) + 1e-9 * breadth else stalls + 1
         best = max(best, top.least)
-        size = int(min(most, _GROWTH * top.size + 1000, deadline.remaining * STATES_PER_SECOND))
+        step = max(_GROWTH * top.size + 1000, 2 * budget)
+        size = int(min(most, step, deadline.remaining * STATES_PER_SECOND))
         beam = [window.local for window in ranked[:_BEAM]]
-        level = widened(selector, beam, size, deadline, is_window)
+        level = widened(selector, beam, size, deadline, is_window, _loose_borders(ranked[:_BEAM]))
         yield Pause(fruitless=stalls > 0, next_seconds=top.size / STATES_PER_SECOND)
+
+
+def _seed_rank(session: Session, chain: LocalChain, search: _Search) -> tuple[Any, ...]:
+    """Slow seeds come first, but a throughput at the border has the lower bound 0."""
+    selector, atom = selector_of(session), _member_in(session, chain, search.leader)
+    at_border = isinstance(atom, Throughput) and atom.transition in selector.borders(chain.local)
+    slowness = np.mean(1 / (session.facts.rate_high[chain.local.transitions] + 1e-300))
+    return at_border and search.sign == LOWER, -slowness, selector.key(chain)
+
+
+def _loose_borders(windows: Sequence[_Window]) -> set[tuple[Region, int]]:
+    return {
+        (window.local.region, window.local.transitions[k])
+        for window in windows
+        for k in np.flatnonzero(window.leeway > _LOOSE * window.leeway.max())
+    }
 
 
 def _bounded(
@@ -132,19 +151,21 @@ def _bounded(
     """Offer the bound of each window, at least two of them, until the budget of states is spent."""
     for count, chain in enumerate(level, 1):
         session.deadline.check()
+        if chain.size > 2 * STATES_PER_SECOND * session.deadline.remaining:
+            return
         atom, sign = _member_in(session, chain, search.leader), search.sign
-        greatest, values = _potential(session, chain, Linear.of(atom, -sign))
+        greatest, values, leeway = _potential(session, chain, Linear.of(atom, -sign))
         witness = Potential(chain.local.facts, chain.region, values)
         session.ledger.record(
             Offer(Goal(Linear.of(atom), sign), -sign * greatest, "window", witness)
         )
-        yield _Window(-greatest * _scale(session, atom), chain.local, chain.size)
+        yield _Window(-greatest * _scale(session, atom), chain.local, chain.size, leeway)
         budget -= chain.size + _OVERHEAD
         if budget <= 0 and count >= 2:
             return
 
 
-def _potential(session: Session, chain: LocalChain, form: Linear) -> tuple[float, Floats]:
+def _potential(session: Session, chain: LocalChain, form: Linear) -> tuple[float, Floats, Floats]:
     from lpbounds.markov.poisson import best_potential
 
     sweeps = None
