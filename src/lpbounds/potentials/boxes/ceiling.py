@@ -58,8 +58,8 @@ def ceiling(
         rest, error = slope[k] - scratch[0, k], unit * (abs(slope[k]) + scratch[1, k])
         if not error + abs(square[k]) < np.inf:
             return np.inf
-        upward = _peak(rest + error, square[k], box[1, k] - e.centre[k])
-        downward = _peak(error - rest, square[k], e.centre[k] - box[0, k])
+        upward = peak(rest + error, square[k], box[1, k] - e.centre[k])
+        downward = peak(error - rest, square[k], e.centre[k] - box[0, k])
         most += max(upward, downward) - scratch[0, k] * e.centre[k]
         size += max(upward, downward) + scratch[1, k] * abs(e.centre[k])
     most += unit * size
@@ -67,7 +67,7 @@ def ceiling(
 
 
 @jit(inline=True)
-def _peak(slope: float, square: float, reach: float) -> float:
+def peak(slope: float, square: float, reach: float) -> float:
     """The greatest slope * u + square * u^2, for u from 0 to `reach`."""
     if reach == 0 or (slope <= 0 and square <= 0):
         return 0.0

@@ -8,6 +8,7 @@ import numpy as np
 from lpbounds.arrays import Floats, Mask
 from lpbounds.net.measures import Linear
 from lpbounds.potentials.boxes.box_net import BoxNet, Reward
+from lpbounds.potentials.boxes.chart import new_chart
 from lpbounds.potentials.boxes.expansion import Claimed, new_expansion
 from lpbounds.potentials.boxes.firing import (
     MOST_STEPS,
@@ -16,6 +17,7 @@ from lpbounds.potentials.boxes.firing import (
 from lpbounds.potentials.boxes.quadratic import RampQuadratic, no_potential
 from lpbounds.potentials.boxes.search import HUNT, new_pool, search
 from lpbounds.potentials.boxes.simplex import new_tableau
+from lpbounds.potentials.boxes.summit import new_quadric
 from lpbounds.potentials.boxes.tables import piece_table
 from lpbounds.rounding import error_of
 
@@ -48,6 +50,7 @@ class Prover:
         self._work = new_cascade(net.moves, size, max(net.pieces.stack_size, rewards.stack_size))
         self._expansion = new_expansion(size, len(h.linear))
         self._rows, self._pool = net.rows.for_one_thread(), new_pool(net.whole_box, net.compared)
+        self._chart, self._quadric = new_chart(net.equations), new_quadric(size)
         self.state = self._pool.state[0]
         self.state["claim"], self.state["mode"] = claim, mode
         numbers = np.concatenate(
@@ -96,6 +99,8 @@ class Prover:
                 self._work,
                 self._expansion,
                 tableau,
+                self._chart,
+                self._quadric,
                 pool,
                 stop,
                 room,

@@ -12,12 +12,20 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints
 from lpbounds.potentials.boxes.ceiling import ceiling, separate
+from lpbounds.potentials.boxes.chart import Chart, start_chart
+from lpbounds.potentials.boxes.climbing import climb
 from lpbounds.potentials.boxes.coordinates import MOST_TOKENS, Equations
 from lpbounds.potentials.boxes.expansion import Claimed, Expansion, expand
 from lpbounds.potentials.boxes.firing import EVERYWHERE, HOPELESS, NOWHERE, UNDECIDED, Cascade
 from lpbounds.potentials.boxes.narrowing import SparseRows, narrow
 from lpbounds.potentials.boxes.simplex import Tableau, maximise
-from lpbounds.potentials.boxes.splitting import attained, choose_split, prefer_places
+from lpbounds.potentials.boxes.splitting import (
+    attained,
+    choose_split,
+    is_smooth_and_curved,
+    prefer_places,
+)
+from lpbounds.potentials.boxes.summit import Quadric, summit_ceiling
 from lpbounds.potentials.boxes.tables import MoveTable, PieceTable
 from lpbounds.solvers.compiled.bytecode import Records
 from lpbounds.solvers.compiled.jit import jit
@@ -31,9 +39,11 @@ _FIRST_ROOM, _NEAR_ROOM = 256, 3000
 # An endless coordinate is split no further out than this.
 _FARTHEST = 2**24
 _JUMP_TRIES = 8
+# Once a hunt has found so many, and its bound is `useless`, it looks at each box's summit only.
+_PLENTY = 10
 # `done` is the share of the tree that is closed, and `refined` counts the splits for curvature.
 _STATE = np.dtype(
-    [(name, "f8") for name in ("claim", "slack", "near", "bound", "done")]
+    [(name, "f8") for name in ("claim", "slack", "near", "useless", "bound", "done")]
     + [(name, "i8") for name in ("mode", "pending", "found", "boxes", "refined", "seed")]
 )
 
@@ -59,7 +69,8 @@ class BoxPool(NamedTuple):
 
 def new_pool(box: Floats, compared: Ints) -> BoxPool:
     state, size = np.zeros(1, _STATE), box.shape[1]
-    state["near"], state["bound"], state["pending"] = np.inf, -np.inf, 1
+    state["near"] = state["useless"] = np.inf
+    state["bound"], state["pending"] = -np.inf, 1
     return BoxPool(
         state,
         np.tile(box, (_FIRST_ROOM, 1, 1)),
@@ -75,7 +86,8 @@ def new_pool(box: Floats, compared: Ints) -> BoxPool:
 @jit()
 def search(
     net: MoveTable, table: PieceTable, rows: SparseRows, equations: Equations, claimed: Claimed,
-    work: Cascade, e: Expansion, tableau: Tableau, pool: BoxPool, stop: int, room: int,
+    work: Cascade, e: Expansion, tableau: Tableau, chart: Chart, quadric: Quadric, pool: BoxPool,
+    stop: int, room: int,
 ) -> None:  # fmt: skip
     state, slope, square = pool.state[0], pool.scratch[2], pool.scratch[3]
     while 0 < state.pending < len(pool.depth) and state.found < room and state.boxes < stop:
@@ -90,6 +102,10 @@ def search(
             maximise(tableau, slope, box, e.centre)
             multipliers, unit = tableau.multipliers, claimed.unit
             most = ceiling(e, slope, square, equations, multipliers, box, unit, pool.scratch)
+            if tangible == EVERYWHERE and most > state.claim and is_smooth_and_curved(e):
+                start_chart(chart, equations, box)
+                climb(chart, e, tableau.point)
+                most = min(most, summit_ceiling(chart, e, quadric, unit, state.claim))
         if tangible < 0 and (status < 0 or most > state.claim):
             status, work.split[0], work.split[1] = tangible, coordinate, at
         elif tangible == EVERYWHERE and most > min(state.claim, state.near):
@@ -113,14 +129,16 @@ def _judge(
 ) -> int:
     """Note the best point of a box, and say whether to close the box or to split it."""
     state, reached = pool.state[0], attained(e, point)
-    is_found, is_single = False, True
+    is_found, is_skimmed, is_single = False, False, True
     for k in range(len(point)):
         is_single &= box[0, k] == box[1, k]
     if most > state.claim:
         choose_split(e, box, point, split)
         if state.mode == HUNT:
             is_near = most == np.inf or most - reached <= reached - state.claim
-            is_found = reached > state.claim and is_near
+            is_spoiled = max(reached, state.bound) > state.useless
+            is_found = reached > state.claim and (is_near or is_spoiled)
+            is_skimmed = is_spoiled and reached > -np.inf and state.found >= _PLENTY
         elif state.mode == YIELD and reached + state.slack / 2 > state.claim:
             state.claim, is_found = reached + state.slack, True
         elif state.mode == EXCEPT:
@@ -133,7 +151,7 @@ def _judge(
             noted[k] = min(np.rint(point[k]), box[1, k]) if point[k] > box[0, k] else box[0, k]
         pool.nearness[slot] = pool.nearness[slot] if is_found else reached
         state.found += is_found
-    if most <= state.claim or is_single or (is_found and state.mode == HUNT):
+    if most <= state.claim or is_single or is_skimmed or (is_found and state.mode == HUNT):
         return EVERYWHERE
     state.refined += e.totals[0].largest_loose < 0
     return UNDECIDED

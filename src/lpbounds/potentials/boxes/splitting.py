@@ -35,6 +35,14 @@ def compared_counts(axes: Coordinates, fluxes: Sequence[Pieces], spared: Collect
     return roles
 
 
+@jit(inline=True)
+def is_smooth_and_curved(e: Expansion) -> bool:
+    is_curved = False
+    for k in range(len(e.is_curved)):
+        is_curved |= e.is_curved[k]
+    return is_curved and e.totals[0].largest_loose < 0
+
+
 @jit()
 def attained(e: Expansion, point: Floats) -> float:
     """A value that the drift reaches at this point, or -inf if none can be told."""

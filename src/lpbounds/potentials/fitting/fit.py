@@ -68,8 +68,9 @@ class Fit:
         limited, least = self._least_coefficients()
         for _ in range(_MOST_SOLVES):
             active = np.flatnonzero(self._active)
-            rows = np.vstack([self._rows[active], -np.eye(size + 1)[limited]])
-            offsets = np.append(self._offsets[active], least)
+            # The last row keeps the level above the estimate, which no potential can beat.
+            rows = np.vstack([self._rows[active], -np.eye(size + 1)[[*limited, size]]])
+            offsets = np.concatenate([self._offsets[active], least, [self.estimate / self.unit]])
             price = np.where(rows[:, size] == -1, 2.0, 1e3)
             x, weight = minimise(HingeProgram(cost, ridge, rows, offsets, price), gap, deadline)
             excess = self._rows @ x + self._offsets

@@ -24,6 +24,8 @@ _QUICK, _FLAT = 0.05, 0.1
 _HUNT_SHARE = 0.3
 # A proof that is this far on is finished, and one may take this many times the time that is left.
 _NEARLY_DONE, _OVERRUN = 0.6, 2.5
+# In this first share of the time, a potential that is far above its level is not worth a proof.
+_EARLY = 0.4
 
 
 class Proved(NamedTuple):
@@ -52,6 +54,8 @@ def refine(
         prover, before = Prover(net, reward, h, level + slack, HUNT), allowance.remaining
         state = prover.state
         state["slack"], state["near"], state["seed"] = slack, level - _NEAR * distance, attempt
+        is_early = allowance.spent < _EARLY * allowance.seconds
+        state["useless"] = min(known, level + 2 * slack) if is_early else known
         yield from _prove(prover, fit.batch, known, allowance)
         if prover.bound < known and h.is_bounded_below(net.whole_box):
             own = prover.bound
