@@ -11,18 +11,8 @@ from lpbounds.potentials.boxes.climbing import climb
 from lpbounds.potentials.boxes.coordinates import Equations
 from lpbounds.potentials.boxes.expansion import new_expansion
 from lpbounds.potentials.boxes.summit import new_quadric, summit_ceiling
-from lpbounds.solvers.compiled.jit import jit
 
 _FAR = (0, 1, 2, 3, 5, 40, 10**6)
-
-
-@jit()
-def _ceiling(chart, equations, box, e, point, quadric, origin, unit, claim):
-    start_chart(chart, equations, box)
-    climb(chart, e, point)
-    for a in range(1, chart.sizes[0].columns):
-        chart.origin[a] += origin[a - 1]
-    return summit_ceiling(chart, e, quadric, unit, claim)
 
 
 def ceiling_and_summit(seed, *, is_concave=False, is_misled=False, unit=1e-13):
@@ -49,10 +39,12 @@ def ceiling_and_summit(seed, *, is_concave=False, is_misled=False, unit=1e-13):
         exact(best) @ exact(e.curvature) + exact(e.slope)
     ) @ exact(best)
 
-    astray = rng.integers(-3, 4, size) * float(is_misled)
+    chart = new_chart(equations)
+    start_chart(chart, equations, box)
+    climb(chart, e, start)
+    chart.origin[1:] += rng.integers(-3, 4, size) * is_misled
     claim = float(summit) + rng.choice([-1, 0, 1]) * is_misled
-    chart, quadric = new_chart(equations), new_quadric(size)
-    return _ceiling(chart, equations, box, e, start, quadric, astray, unit, claim), summit
+    return summit_ceiling(chart, e, new_quadric(size), unit, claim), summit
 
 
 @pytest.mark.parametrize("is_misled", [False, True])

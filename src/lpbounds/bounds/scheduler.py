@@ -75,6 +75,7 @@ class _Group:
     spent: float = 0.0
     running: list[float] = field(default_factory=list)  # When each step began.
     last_step: float = 0.0
+    longest_step: float = 0.0
     waiting: list[_Turn] = field(default_factory=list)
     used: float = 0.0
     used_at_progress: float = 0.0
@@ -91,6 +92,7 @@ class _Group:
         standing = ((self.used_at_progress + trial) / (self.used + trial)) ** 2
         self.last_step = seconds / (self.weight * max(standing, _WEIGHT_FLOOR))
         self.spent += self.last_step
+        self.longest_step = max(self.longest_step, seconds)
 
 
 class Scheduler:
@@ -123,9 +125,8 @@ class Scheduler:
                 if (followers := self._followers[first.steps]) is not None:
                     followers.append(job)
                     return
-            waiting = self._groups.setdefault(
-                job.group, _Group(job.weight, job.seconds / job.weight)
-            ).waiting
+            new = _Group(job.weight, job.seconds / job.weight, longest_step=job.seconds)
+            waiting = self._groups.setdefault(job.group, new).waiting
             heapq.heappush(waiting, _Turn(0, next(self._order), job.steps, job.seconds))
             self._changed.notify_all()
 
@@ -210,12 +211,23 @@ class Scheduler:
     def _take(self) -> tuple[_Group, _Turn, float] | None:
         with self._changed:
             while not self._settled():
-                ready, now = [g for g in self._groups.values() if g.waiting], time.monotonic()
+                ready, now = self._ready(), time.monotonic()
                 if ready and self._has_room(group := min(ready, key=lambda g: g.expected), now):
                     group.running.append(now)
                     return group, heapq.heappop(group.waiting), now
                 self._changed.wait(_TICK)
         return None
+
+    def _ready(self) -> list[_Group]:
+        """Long steps that have never paid do not take every core from a group that is gaining."""
+        ready = [group for group in self._groups.values() if group.waiting]
+        if not any(g.used_at_progress and g.used < g.used_at_progress + self._trial for g in ready):
+            return ready
+        gambles = sum(len(g.running) for g in self._groups.values() if self._is_gamble(g))
+        return [g for g in ready if gambles < self._cores - 1 or not self._is_gamble(g)]
+
+    def _is_gamble(self, group: _Group) -> bool:
+        return not group.used_at_progress and group.longest_step > _LONG_STEP * self._trial
 
     def _has_room(self, waiting: _Group, now: float) -> bool:
         steps = [(g, now - started) for g in self._groups.values() for started in g.running]
