@@ -8,6 +8,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.measures import Linear, Throughput
 from lpbounds.potentials.boxes.box_net import BoxNet
+from lpbounds.potentials.boxes.pieces import value_at
 from lpbounds.potentials.boxes.prover import greatest_drift, padded
 from lpbounds.potentials.boxes.quadratic import RampQuadratic, Ramps, no_potential
 from lpbounds.potentials.graph import MarkingGraph
@@ -87,3 +88,23 @@ def test_a_marking_may_have_more_edges_than_the_graph_first_holds():
     graph = MarkingGraph(BoxNet(facts_of(builder.build())))
     graph.open(graph.add(np.zeros((1, 1))), Deadline(60))
     assert graph.edges == 17 * 512
+
+
+@pytest.mark.parametrize(
+    "guard",
+    [
+        "(#a < #b) + (#a < #c) + (#b > 2) > 1",
+        "min(#a, #b, 3) - max(#c, 1) >= 1",
+        "not (2 * if(#a > 1, #b, #c + 1) == #a)",
+        "(#a + (#b > 0 and #c == 0) > 2) + #c < 2",
+    ],
+)
+def test_a_guard_with_choices_in_it_is_taken_apart(guard):
+    builder = lpbounds.NetBuilder()
+    for place in "abc":
+        builder.place(place).timed(f"fill {place}", (), place, rate=1)
+    net = BoxNet(facts_of(builder.timed("watch", rate=1, guard=guard).build()))
+    markings = np.indices((6, 6, 6)).reshape(3, -1).astype(float)
+    found, _ = value_at(net.fluxes[-1], markings.T @ net.axes.matrix().T)
+    assert all(piece.opaque is None for piece in net.fluxes[-1])
+    assert (found == evaluate(net.net.transitions[-1].guard, markings.__getitem__)).all()

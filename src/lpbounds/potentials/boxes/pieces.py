@@ -22,12 +22,12 @@ from lpbounds.potentials.boxes.coordinates import (
     Weights,
     whole_span,
 )
+from lpbounds.potentials.boxes.forks import TESTS, first_fork, fork_count
 
 _MOST_PIECES = 200
-_MOST_FACTORS = 2
+_MOST_FACTORS, _MOST_FORKS = 2, 7
 # Pieces regroup a product. Within these sizes, and their inverses, no order of it underflows.
 _LARGEST_COEFFICIENT, _LARGEST_BESIDE_OPAQUE = 1e120, 1e30
-_TESTS = ("and", "or", "not", *COMPARISONS)
 _MIRRORED = {"<": ">", "<=": ">=", ">": "<", ">=": "<=", "==": "==", "!=": "!="}
 _OPPOSITE = {"<": ">=", "<=": ">", ">": "<=", ">=": "<", "==": "!=", "!=": "=="}
 
@@ -119,7 +119,7 @@ class PieceAlgebra:
                 return self._cases((self.where(test, truth), case) for truth, case in cases)
             case Call("min" | "max" as kind, operands) if all(map(self._linear, operands)):
                 return self._extreme(kind, sorted(operands, key=lambda e: not isinstance(e, int)))
-            case Call(operator) if operator in _TESTS:
+            case Call(operator) if operator in TESTS:
                 return self.where(expr)
         return self.whole(expr)
 
@@ -149,7 +149,7 @@ class PieceAlgebra:
                     found = _few([*found, *self._product([undecided, self.where(part, truth)])])
                     undecided = self._product([undecided, self.where(part, not truth)])
                 return found
-            case Call("!=", (Call(operator) as test, 0)) if operator in _TESTS:
+            case Call("!=", (Call(operator) as test, 0)) if operator in TESTS:
                 return self.where(test, truth)
             case Call(operator, (left, right)) if operator in COMPARISONS:
                 return self._compared(operator if truth else _OPPOSITE[operator], left, right)
@@ -160,6 +160,12 @@ class PieceAlgebra:
             if isinstance(left, Number):
                 return self._compared(_MIRRORED[operator], right, left)
             return self._compared(operator, call("+", left, call("neg", right)), 0)
+        if fork_count(left) <= _MOST_FORKS and (fork := first_fork(left)):
+            then, otherwise = (self._compared(operator, side, right) for side in fork[1:])
+            if then is None or otherwise is None:
+                return None
+            cases = ((self.where(fork.test), then), (self.where(fork.test, False), otherwise))
+            return _few(piece for case in cases for piece in self._product(case))
         linear, level = self._linear(left), float(right)
         if not (linear and abs(level) <= MOST_TOKENS and (value := self._axes.affine(*linear))):
             return None
