@@ -40,7 +40,7 @@ _FIRST_ROOM, _NEAR_ROOM = 256, 3000
 _FARTHEST = 2**24
 _JUMP_TRIES = 8
 # Once a hunt has found so many, and its bound is `useless`, it looks at each box's summit only.
-_PLENTY = 10
+PLENTY = 10
 # `done` is the share of the tree that is closed, and `refined` counts the splits for curvature.
 _STATE = np.dtype(
     [(name, "f8") for name in ("claim", "slack", "near", "useless", "bound", "done")]
@@ -115,12 +115,12 @@ def search(
             state.bound = state.bound if is_excepted else max(state.bound, most)
             state.pending -= 1
             state.done += 0.5 ** pool.depth[state.pending]
-            if state.mode == HUNT and state.found > found:
-                _jump(pool)
         else:
             prefer_places(pool.compared, box, work.split)
             if status == HOPELESS or not _split(pool, int(work.split[0]), work.split[1]):
                 state.bound, state.pending = np.inf, 0
+        if state.mode == HUNT and state.found > found:
+            _jump(pool)
 
 
 @jit()
@@ -129,7 +129,7 @@ def _judge(
 ) -> int:
     """Note the best point of a box, and say whether to close the box or to split it."""
     state, reached = pool.state[0], attained(e, point)
-    is_found, is_skimmed, is_single = False, False, True
+    is_found, is_closed, is_single = False, False, True
     for k in range(len(point)):
         is_single &= box[0, k] == box[1, k]
     if most > state.claim:
@@ -138,7 +138,11 @@ def _judge(
             is_near = most == np.inf or most - reached <= reached - state.claim
             is_spoiled = max(reached, state.bound) > state.useless
             is_found = reached > state.claim and (is_near or is_spoiled)
-            is_skimmed = is_spoiled and reached > -np.inf and state.found >= _PLENTY
+            if is_spoiled and is_found:
+                # Parts of a curved box have other summits, which are worth finding too.
+                state.bound, is_closed = max(state.bound, reached), not is_smooth_and_curved(e)
+            else:
+                is_closed = is_found or (is_spoiled and reached > -np.inf and state.found >= PLENTY)
         elif state.mode == YIELD and reached + state.slack / 2 > state.claim:
             state.claim, is_found = reached + state.slack, True
         elif state.mode == EXCEPT:
@@ -151,7 +155,7 @@ def _judge(
             noted[k] = min(np.rint(point[k]), box[1, k]) if point[k] > box[0, k] else box[0, k]
         pool.nearness[slot] = pool.nearness[slot] if is_found else reached
         state.found += is_found
-    if most <= state.claim or is_single or is_skimmed or (is_found and state.mode == HUNT):
+    if is_closed or most <= state.claim or is_single:
         return EVERYWHERE
     state.refined += e.totals[0].largest_loose < 0
     return UNDECIDED

@@ -17,7 +17,7 @@ from lpbounds.potentials.boxes.quadratic import RampQuadratic
 from lpbounds.potentials.cores.distance import CAP, Distance
 from lpbounds.potentials.cores.fence import Fence
 from lpbounds.potentials.fitting.fit import Fit
-from lpbounds.potentials.fitting.refining import refine
+from lpbounds.potentials.fitting.refining import Refinement
 from lpbounds.potentials.fitting.samples import SampledMarkings, Survey
 from lpbounds.potentials.fitting.shapes import PotentialShape, ladder, linear_shape
 
@@ -61,7 +61,7 @@ def outlines(net: BoxNet, survey: Survey, allowance: Allowance) -> Iterator[Outl
             # With a cap, a larger radius would say nothing of the markings beyond the cap.
             useless = min(least, worst * (fit.estimate + 1), CAP if is_capped else math.inf)
             own = allowance.share(_SHARE_IF_FOUND if least < math.inf else _SHARE)
-            for proved in own.charged(refine(net, reward, fit, useless.__float__, _PRECISION, own)):
+            for proved in Refinement(fit, _PRECISION, own).steps(useless.__float__):
                 if proved:
                     least = proved.bound
                     variance = _variance(proved.h, survey.remote) if is_capped else math.inf

@@ -5,11 +5,12 @@ import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+import numpy as np
+
 from lpbounds.deadline import Allowance
-from lpbounds.potentials.boxes.box_net import BoxNet, Reward
 from lpbounds.potentials.boxes.prover import SLICE, Prover
 from lpbounds.potentials.boxes.quadratic import RampQuadratic
-from lpbounds.potentials.boxes.search import HUNT, YIELD
+from lpbounds.potentials.boxes.search import HUNT, PLENTY, YIELD
 from lpbounds.potentials.fitting.fit import Fit
 
 # The first claim gives away this share of what the fit promises to gain.
@@ -19,13 +20,16 @@ _FIRST_GIFT, _MOST_GIFT = 0.3, 0.7
 _LEAST_GIFT, _WORTHWHILE, _NEAR = 0.03, 0.08, 0.3
 # A claim is bolder after a proof that took less than this share of the time left, or in which less
 # than this share of the boxes was split for curvature, as then a gift saves little.
-_QUICK, _FLAT = 0.05, 0.1
+_QUICK, _FLAT = 0.1, 0.1
 # Hunting for bad markings may take this share of the time left. Then the claim gives way.
 _HUNT_SHARE = 0.3
+# A hunt that can prove nothing ends when it has taken so many times as long as the fit.
+_HUNT_PER_FIT = 3
 # A proof that is this far on is finished, and one may take this many times the time that is left.
 _NEARLY_DONE, _OVERRUN = 0.6, 2.5
 # In this first share of the time, a potential that is far above its level is not worth a proof.
 _EARLY = 0.4
+_GOOD_PROMISE = 0.3
 
 
 class Proved(NamedTuple):
@@ -33,60 +37,89 @@ class Proved(NamedTuple):
     bound: float
 
 
-def refine(
-    net: BoxNet, reward: Reward, fit: Fit, best: Callable[[], float], precision: float,
-    allowance: Allowance,
-) -> Iterator[Proved | None]:  # fmt: skip
-    """Ever better upper bounds on the reward than `best()`, with None between slices of work.
+class Refinement:
+    """Gains below `precision`, as a share of the reward's size, are not pursued.
 
-    Gains below `precision`, as a share of the reward's size, are not pursued.
+    `promise` is the gain that the last fit had in sight, and `distance` what it would leave.
+    `pace` is the greatest share of a search that was done in a second.
     """
-    deadline, gift, distance, own = allowance.deadline, _FIRST_GIFT, 0.0, math.inf
-    fine = precision * fit.unit
-    for attempt in itertools.takewhile(lambda _: allowance.remaining > 0, itertools.count()):
-        h, level = fit.solve(max(fine, _LEAST_GIFT * distance) / 2, deadline)
-        yield None
-        distance, known = abs(level - fit.estimate), min(best(), own)
-        gain = min(known - level, 3 * distance + fit.unit)
-        if not gain > max(2 * fine, _WORTHWHILE * distance):
-            return
-        slack = max(gift * gain, _LEAST_GIFT * distance, fine)
-        prover, before = Prover(net, reward, h, level + slack, HUNT), allowance.remaining
-        state = prover.state
-        state["slack"], state["near"], state["seed"] = slack, level - _NEAR * distance, attempt
-        is_early = allowance.spent < _EARLY * allowance.seconds
-        state["useless"] = min(known, level + 2 * slack) if is_early else known
-        yield from _prove(prover, fit.batch, known, allowance)
-        if prover.bound < known and h.is_bounded_below(net.whole_box):
-            own = prover.bound
-            yield Proved(h, own)
-        elif prover.is_finished and not len(prover.found):
-            return
-        if state["refined"] < _FLAT * state["boxes"]:
-            gift /= 4
-        elif before - allowance.remaining > _HUNT_SHARE * before:
-            gift = min(2 * gift, _MOST_GIFT)
-        elif prover.is_finished and before - allowance.remaining < _QUICK * before:
-            gift /= 2
-        if allowance.remaining > 0 and len(prover.found) + len(prover.near):
-            fit.add(prover.found[-2 * fit.batch :], prover.near, deadline)
 
+    def __init__(self, fit: Fit, precision: float, allowance: Allowance) -> None:
+        self._fit, self._fine, self._allowance = fit, precision * fit.unit, allowance
+        self.promise = self.distance = self.pace = 0.0
 
-def _prove(prover: Prover, batch: int, known: float, allowance: Allowance) -> Iterator[None]:
-    """Hunt for a batch of bad markings. If they are scarce, finish with whatever claim holds."""
-    state, before = prover.state, allowance.remaining
-    while not prover.is_finished and len(prover.found) < batch:
-        if allowance.remaining < (1 - _HUNT_SHARE) * before:
-            break
-        prover.advance(SLICE, batch)
-        yield
-    if len(prover.found) == batch and state["done"] < _NEARLY_DONE:
-        return
-    state["mode"], state["claim"] = YIELD, max(state["claim"], state["bound"])
-    while not prover.is_finished and state["claim"] < known:
-        spent = before - allowance.remaining
-        if spent > _OVERRUN * max(before, allowance.seconds / 2) * state["done"]:
+    @property
+    def is_promising(self) -> bool:
+        return self.promise > _GOOD_PROMISE * self.distance
+
+    def steps(self, best: Callable[[], float]) -> Iterator[Proved | None]:
+        """Ever better upper bounds than `best()`, and None between slices of work."""
+        return self._allowance.charged(self._rounds(best))
+
+    def _rounds(self, best: Callable[[], float]) -> Iterator[Proved | None]:
+        fit, fine, allowance = self._fit, self._fine, self._allowance
+        gift, own, patience = _FIRST_GIFT, math.inf, 0.0
+        for attempt in itertools.takewhile(lambda _: allowance.remaining > 0, itertools.count()):
+            started = allowance.spent
+            h, level = fit.solve(self._slack(gift) / 2, patience, allowance)
+            yield None
+            self.distance, known = abs(level - fit.estimate), min(best(), own)
+            self.promise = min(known - level, 3 * self.distance + fit.unit)
+            if not self.promise > max(2 * fine, _WORTHWHILE * self.distance):
+                return
+            slack = self._slack(gift)
+            prover = Prover(fit.net, fit.reward, h, level + slack, HUNT)
+            state, fitted, before = prover.state, allowance.spent, allowance.remaining
+            state["slack"], state["seed"] = slack, attempt
+            state["near"] = level - _NEAR * self.distance
+            is_early = allowance.spent < _EARLY * allowance.seconds
+            state["useless"] = min(known, level + 2 * slack) if is_early else known
+            yield from self._prove(prover, known, _HUNT_PER_FIT * (fitted - started))
+            seconds = allowance.spent - fitted
+            self.pace = max(self.pace, state["done"] / (seconds + 1e-9))
+            if prover.bound < known and h.is_bounded_below(fit.net.whole_box):
+                own, self.promise = prover.bound, prover.bound - level
+                yield Proved(h, own)
+            elif prover.is_finished and not len(prover.found):
+                self.promise = 0
+                return
+            if state["refined"] < _FLAT * state["boxes"]:
+                gift /= 4
+            elif seconds > _HUNT_SHARE * before:
+                gift = min(2 * gift, _MOST_GIFT)
+            elif prover.bound < state["useless"] and seconds < _QUICK * before:
+                gift /= 2
+            patience = seconds if len(prover.found) > fit.batch / 3 else math.inf
+            if len(prover.found) + len(prover.near):
+                fit.add(
+                    np.unique(prover.found[-2 * fit.batch :], axis=0),
+                    prover.near,
+                    allowance.deadline,
+                )
+
+    def _slack(self, gift: float) -> float:
+        return max(gift * self.promise, _LEAST_GIFT * self.distance, self._fine)
+
+    def _prove(self, prover: Prover, known: float, patience: float) -> Iterator[None]:
+        """Hunt for a batch of bad markings. If they are scarce, finish with a weaker claim."""
+        allowance, state, batch = self._allowance, prover.state, self._fit.batch
+        before, started = allowance.remaining, allowance.spent
+        while not prover.is_finished and len(prover.found) < batch:
+            spent, is_spoiled = allowance.spent - started, state["bound"] > state["useless"]
+            if is_spoiled and len(prover.found) >= PLENTY and spent > patience:
+                return
+            if spent > _HUNT_SHARE * before:
+                break
+            allowance.deadline.check()
+            prover.advance(SLICE, batch)
+            yield
+        if len(prover.found) == batch and state["done"] < _NEARLY_DONE:
             return
-        allowance.deadline.check()
-        prover.advance(SLICE)
-        yield
+        state["mode"], state["claim"] = YIELD, max(state["claim"], state["bound"])
+        most = _OVERRUN * max(before, allowance.seconds / 2)
+        while not prover.is_finished and state["claim"] < known:
+            if allowance.spent - started > most * state["done"]:
+                return
+            allowance.deadline.check()
+            prover.advance(SLICE)
+            yield

@@ -3,30 +3,35 @@
 import itertools
 import math
 import threading
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
+
+from lpbounds.arrays import Floats
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer
 from lpbounds.bounds.scheduler import Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.boxes.ground import Ground
 from lpbounds.deadline import Allowance
 from lpbounds.net.measures import Linear
-from lpbounds.potentials.boxes.box_net import BoxNet
+from lpbounds.potentials.boxes.box_net import BoxNet, Reward
 from lpbounds.potentials.boxes.prover import greatest_drift, padded
 from lpbounds.potentials.boxes.quadratic import RampQuadratic
 from lpbounds.potentials.fitting.fit import Fit
-from lpbounds.potentials.fitting.refining import refine
+from lpbounds.potentials.fitting.refining import Refinement
 from lpbounds.potentials.fitting.shapes import PotentialShape, ladder, linear_shape
 
 _MOST_COLUMNS = 700
-# The sides share the time left by their need, up to this much each.
-_MOST_SHARE, _LEAST_NEED = 0.5, 0.15
+# A side's first turn is this share of its part of the time. Each later one is so many times all
+# that it has had, up to this share of the time left.
+_FIRST_SHARE, _GROWTH, _MOST_SHARE = 0.2, 2.5, 0.6
 _MOST_SECONDS = 600
-# A shape is given up when so many more tasks have run out of time than have found a proof.
-_MOST_FAILURES = 3
-_MOST_FITS_KEPT = 8
+# A richer shape is hoped to gain this share of the distance to the estimate. It is less by this
+# factor for each shape in a row that had nothing to offer.
+_HOPE, _DISAPPOINTMENT = 0.5, 0.3
+# A shape is given up if a search would take so many times the time left.
+_HOPELESS = 4
 _SHARE_OF_GAP = 0.2
 
 
@@ -44,86 +49,93 @@ class WholePotential(NamedTuple):
         )
 
 
-@dataclass(order=True)
-class _Task:
-    """One side with one shape. A task that runs out of time gets another `lap`, with its `fit`."""
+@dataclass(eq=False)
+class _Side:
+    """An upper bound on `reward` is sought. `telling` are the markings that held its last fit."""
 
-    size: int
-    lap: int
-    ease: float
-    shape: PotentialShape = field(compare=False)
-    subject: Linear = field(compare=False)
-    goal: Goal = field(compare=False)
-    fit: Fit | None = field(default=None, compare=False)
+    subject: Linear
+    goal: Goal
+    reward: Reward
+    estimate: float
+    rung: int = 0
+    spent: float = 0.0
+    hope: float = _HOPE
+    telling: Floats | None = None
 
 
 class Agenda:
-    """Several jobs take their tasks from one agenda."""
+    """Several jobs take their turns from one agenda."""
 
     def __init__(self, session: Session, ground: Ground) -> None:
         self._session, self._ground, self._lock = session, ground, threading.Lock()
+        net, survey = ground.net, ground.survey
         # A place that fills for ever allows no square, so an open net starts without any.
-        first = [linear_shape(ground.net, ground.survey)] if not session.facts.settled.all() else []
-        self._shapes = itertools.chain(first, ladder(ground.net, ground.survey))
-        self._tasks: list[_Task] = []
-        self._failures, self._most_columns = Counter[int](), _MOST_COLUMNS
+        first = [linear_shape(net, survey)] if math.inf in net.whole_box else []
+        rungs = itertools.chain(first, ladder(net, survey))
+        self._shapes = list(itertools.takewhile(lambda each: each.size <= _MOST_COLUMNS, rungs))
+        self._sides = [
+            _Side(subject, Goal(form, sign), net.reward(form.scaled(-sign)), -sign * estimate)
+            for subject, (form, estimate) in ground.open_forms(session.ledger).items()
+            for sign in (LOWER, UPPER)
+        ]
 
     def steps(self) -> Steps:
         while taken := self._take():
             yield from self._attempt(*taken)
 
-    def _take(self) -> tuple[_Task, Allowance] | None:
-        ledger, deadline = self._session.ledger, self._session.deadline
+    def _take(self) -> tuple[_Side, PotentialShape, Allowance] | None:
+        deadline = self._session.deadline
         with self._lock:
-            self._tasks = [
-                task
-                for task in self._tasks
-                if task.subject in ledger.open_subjects() and task.size <= self._most_columns
-            ]
-            if not self._tasks and (shape := next(self._shapes, None)):
-                for subject, form in self._ground.open_forms(ledger).items():
-                    for goal in (Goal(form, LOWER), Goal(form, UPPER)):
-                        self._tasks.append(
-                            _Task(shape.size, 0, -self._need(goal), shape, subject, goal)
-                        )
-            if not self._tasks or (task := min(self._tasks)).size > self._most_columns:
+            needs = {
+                side: self._need(side)
+                for side in self._sides
+                if side.rung < len(self._shapes) and self._known(side) > -math.inf
+            }
+            if not needs:
                 return None
-            share = min(task.ease / sum(each.ease for each in self._tasks), _MOST_SHARE)
-            self._tasks = [each for each in self._tasks if each is not task]
-        return task, Allowance(share * min(deadline.remaining, _MOST_SECONDS), deadline)
+            side = min(needs, key=lambda each: (each.spent / needs[each], -needs[each]))
+            self._sides.remove(side)
+            left, part = min(deadline.remaining, _MOST_SECONDS), needs[side] / sum(needs.values())
+            seconds = min(max(_FIRST_SHARE * part * left, _GROWTH * side.spent), _MOST_SHARE * left)
+            return side, self._shapes[side.rung], Allowance(seconds, deadline)
 
-    def _need(self, goal: Goal) -> float:
-        """How far a side is from the estimate, from nearly 0 to 1."""
-        assert isinstance(goal.subject, Linear)
-        reward = self._ground.net.reward(goal.subject.scaled(goal.sign))
-        estimate = float(self._ground.survey.likely.reward(reward).mean())
-        known = max(self._session.ledger.least(goal).value, -1e300)
-        return _LEAST_NEED + abs(estimate - known) / (abs(estimate) + abs(known) or 1)
+    def _known(self, side: _Side) -> float:
+        """The best bound on its reward, or -inf if no more is wanted."""
+        ledger = self._session.ledger
+        is_open = side.subject in ledger.open_subjects()
+        return -ledger.least(side.goal).value if is_open else -math.inf
 
-    def _attempt(self, task: _Task, allowance: Allowance) -> Steps:
-        ledger, net, goal = self._session.ledger, self._ground.net, task.goal
-        assert isinstance(goal.subject, Linear)
-        reward, has_proved = net.reward(goal.subject.scaled(-goal.sign)), False
-        fit = task.fit or Fit(net, self._ground.survey, task.shape, reward)
+    def _need(self, side: _Side) -> float:
+        """It grows with the relative gain that its next turn may bring."""
+        known = min(self._known(side), 1e300)
+        distance = abs(side.estimate - known) / (abs(side.estimate) + abs(known) or 1)
+        return math.sqrt(1e-4 + side.hope * distance)
 
-        def best() -> float:
-            return (
-                -ledger.least(goal).value if task.subject in ledger.open_subjects() else -math.inf
-            )
-
-        precision = self._session.options.gap * _SHARE_OF_GAP
-        for proved in allowance.charged(refine(net, reward, fit, best, precision, allowance)):
+    def _attempt(self, side: _Side, shape: PotentialShape, allowance: Allowance) -> Steps:
+        session, net, goal = self._session, self._ground.net, side.goal
+        with allowance.running():
+            fit = Fit(net, self._ground.survey, shape, side.reward)
+            if side.telling is not None:
+                bad, doubtful = np.split(side.telling, [2 * fit.batch])
+                fit.add(bad, doubtful, session.deadline)
+        refinement = Refinement(fit, session.options.gap * _SHARE_OF_GAP, allowance)
+        has_proved = False
+        for proved in refinement.steps(lambda: self._known(side)):
             if proved:
                 claim, has_proved = padded(proved.bound, fit.unit), True
                 witness = WholePotential(net, proved.h, claim)
-                ledger.record(Offer(goal, -goal.sign * claim, "potential", witness))
-            yield Pause()
+                session.ledger.record(Offer(goal, -goal.sign * claim, "potential", witness))
+            searches = refinement.pace * session.deadline.remaining
+            yield Pause(promising=refinement.is_promising and searches > _HOPELESS)
         with self._lock:
-            self._failures[task.size] -= has_proved
-            if allowance.remaining <= 0 and not self._session.deadline.passed:
-                self._failures[task.size] += not has_proved
-                if self._failures[task.size] >= _MOST_FAILURES:
-                    self._most_columns = min(self._most_columns, task.size - 1)
-                kept = fit if len(self._tasks) < _MOST_FITS_KEPT else None
-                self._tasks.append(replace(task, lap=task.lap + 1, fit=kept))
-        yield Pause(fruitless=not has_proved)
+            if 0 < _HOPELESS * refinement.pace * session.deadline.remaining < 1:
+                del self._shapes[side.rung :]
+            if allowance.remaining <= 0 and refinement.is_promising:
+                side.hope = refinement.promise / (refinement.promise + refinement.distance)
+            else:
+                is_offered = has_proved or refinement.is_promising
+                side.rung += 1
+                side.hope = _HOPE if is_offered else side.hope * _DISAPPOINTMENT
+            side.spent, side.telling = side.spent + allowance.spent, fit.telling()
+            self._sides.append(side)
+        yield Pause()

@@ -28,13 +28,15 @@ class Ground:
     net: "BoxNet"
     survey: "Survey"
 
-    def open_forms(self, ledger: Ledger) -> dict[Linear, Linear]:
-        """Each open subject, and a form of it whose size is that of a measure."""
-        forms = (form for form in ledger.open_subjects() if isinstance(form, Linear))
-        estimates = {
-            form: self.survey.likely.reward(self.net.reward(form)).mean() for form in forms
-        }
-        return {form: ledger.as_measured(form, float(value)) for form, value in estimates.items()}
+    def open_forms(self, ledger: Ledger) -> dict[Linear, tuple[Linear, float]]:
+        """For each open subject, a form of it whose size is that of a measure, and its estimate."""
+        found = {}
+        for subject in ledger.open_subjects():
+            if isinstance(subject, Linear):
+                estimate = float(self.survey.likely.reward(self.net.reward(subject)).mean())
+                form = ledger.as_measured(subject, estimate)
+                found[subject] = form, estimate + float(form.constant - subject.constant)
+        return found
 
 
 def obstacle(session: Session) -> str | None:
