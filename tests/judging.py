@@ -15,7 +15,7 @@ from lpbounds.regions.sums.cells import Cells
 from lpbounds.solvers.exact import solve_chain
 from lpbounds.studies.exact_point import exact_point
 from lpbounds.studies.validate import ROW_TOLERANCE, contradicts
-from tests.sharing_nets import random_hub, random_pairs
+from tests.sharing_nets import random_hub, random_pairs, random_squares
 
 MOST_STATES = 1500
 
@@ -62,6 +62,13 @@ def program_and_point_of_random_hub(net, seed, measures=None, truth=None, assume
     # Known means set the limits of the variables of unbounded places.
     means = solution.probability @ solution.markings
     known = {MeanTokens(p): (0, mean) for p, mean in enumerate(means) if seed % 3}
-    coverage = Coverage(averages=session.averages, known=known, cells=cells, products=pairs)
+    coverage = Coverage(
+        averages=session.averages,
+        known=known,
+        cells=cells,
+        products=pairs,
+        watch_immediates=seed % 4 < 2,
+        squares=random_squares(means, seed),
+    )
     relaxation = session.relax(coverage, own_families("sums"))
     return relaxation.program, exact_point(relaxation, solution)

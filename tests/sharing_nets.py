@@ -8,6 +8,7 @@ import numpy as np
 from lpbounds import NetBuilder
 from lpbounds.net.delays import make_delay
 from lpbounds.regions.sums.cells import Coordinate, Hub
+from lpbounds.regions.sums.likeness import Likeness
 
 
 def random_sharing_net(seed):
@@ -109,6 +110,8 @@ def random_hub(facts, seed):
         tuple(sorted(rng.sample(regular, rng.randint(2, min(4, len(regular))))))
         for _ in range(rng.randint(0, 3) * (len(regular) > 1))
     ]
+    if seed % 2:
+        sums = [kind for kind in Likeness(facts).kinds() if len(kind) > 1] or sums
     sums += [each[:2] for each in sums if len(each) > 2 and rng.random() < 0.5]
     sums = tuple(dict.fromkeys(sums))
     tallies = [*regular, *range(len(facts.upper), len(facts.upper) + len(sums))]
@@ -117,10 +120,18 @@ def random_hub(facts, seed):
     }
     coordinates = (Coordinate(q, floor, floor + rng.randint(1, 3)) for q, floor in floors.items())
     followed = rng.sample(tallies, min(len(tallies), rng.randint(0, 5)))
-    return Hub(sums, tuple(coordinates), tuple(followed))
+    chance, shown = rng.choice([0, 0.5, 1]), {*floors, *followed}
+    hidden = (p for p in range(len(facts.upper)) if p not in shown and rng.random() < chance)
+    return Hub(sums, tuple(coordinates), tuple(followed), tuple(hidden))
 
 
 def random_pairs(facts, seed):
     count = len(facts.upper)
     chosen = np.random.default_rng(seed).random((count, count)) < (0.3, 1)[seed % 2]
     return chosen | chosen.T
+
+
+def random_squares(means, seed):
+    """Sums with a mean of 0, so that their squares are as small as can be."""
+    weights = np.random.default_rng(seed).normal(size=(3, len(means)))
+    return np.column_stack([weights, -weights @ means])

@@ -1,6 +1,7 @@
 """The families of method `sums` hold at the exact solution, whatever the hub."""
 
 from collections import Counter
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -8,14 +9,21 @@ import pytest
 
 import lpbounds
 from lpbounds.bounds.request import Request
-from lpbounds.constraints.families import own_families
+from lpbounds.bounds.techniques.stability import prove_stable
+from lpbounds.bounds.techniques.sums.coverage import coverage_of, focus_of
+from lpbounds.bounds.techniques.sums.variances import Variances
+from lpbounds.constraints.families import families_of, own_families
 from lpbounds.constraints.variables import Coverage, Variables
+from lpbounds.deadline import Deadline
 from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
+from lpbounds.lp.solver import Solver
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.measures import MeanTokens
 from lpbounds.regions.sums.firings import FiringRates
+from lpbounds.regions.sums.hubs import Plan
 from lpbounds.regions.sums.tallies import Boxes, Tallies
 from lpbounds.solvers.exact import solve_chain
+from lpbounds.studies.exact_point import exact_point
 from tests.judging import (
     broken_rows,
     exact_or_none,
@@ -24,12 +32,14 @@ from tests.judging import (
 )
 from tests.random_nets import random_measures, random_net, random_open_net, with_ranges
 from tests.sharing_nets import random_sharing_net, with_unknown_laws
+from tests.threshold_nets import random_threshold_net
 
 # The last part of a row's name, where one family has several kinds of row.
 KINDS_OF_ROW = {
     "slice_population": {"least", "most"},
-    "slice_rate": {"plane", "fewest", "most", "tokens", "short", "crowded"},
-    "product_link": {"flow", "least", "most", "cells", "min", "max", "apart"},
+    "slice_rate": {"plane", "fewest", "most", "tokens", "short", "crowded"}
+    | {f"{side}_{kind}" for side in ("floor", "roof") for kind in ("low", "high")},
+    "product_link": {"flow", "least", "most", "cells", "min", "max", "apart", "choice"},
     "cell_moment": {"slowest", "fastest", "gain", "loss", "least", "most"},
 }
 
@@ -37,6 +47,7 @@ KINDS_OF_ROW = {
 @cache
 def solvable(seed):
     net = (random_sharing_net if seed % 3 else random_net)(seed)
+    net = random_threshold_net(seed // 5) if seed % 5 == 4 else net
     return net if exact_or_none(net) else None
 
 
@@ -126,15 +137,52 @@ def test_shared_resources_get_narrow_bounds(name, size, measure, widest):
     assert interval.upper - interval.lower <= widest * interval.upper
 
 
-def test_an_open_pool_of_servers_is_bounded_with_nothing_assumed():
+def test_stations_that_collide_are_seen_through_their_totals():
+    net, measure = lpbounds.example("csma", size=4, buffer=1), "throughput(acknowledge0)"
+    session = Request(measure, "sums").session(net)
+    (subject,) = session.ledger.open_subjects()
+    coverage = coverage_of(session, 9000, focus_of(session, subject), Plan.LEAN)
+    relaxation = session.relax(coverage, families_of("sums"))
+    point = exact_point(relaxation, solve_chain(session.problem.net))
+    assert broken_rows(relaxation.program, point) == []
+    objective = relaxation.variables.of_linears([subject])
+    least = Solver(relaxation.program).minimise(objective, Deadline()).bound
+    assert 0.8 <= least / objective.at(point)[0] <= 1
+
+
+def test_variances_narrow_what_the_products_leave_wide():
+    net, measure = lpbounds.example("call-centre", size=30), "sales_calls"
+    session = Request(measure, "sums", assume="stable").session(net)
+    (subject,) = session.ledger.open_subjects()
+
+    def least(coverage):
+        relaxation = session.relax(coverage, families_of("sums"))
+        objective = relaxation.variables.of_linears([subject])
+        return relaxation, Solver(relaxation.program).minimise(objective, Deadline()).bound
+
+    products, before = least(coverage_of(session))
+    squares = Variances(products).squares(subject, Deadline())
+    after = least(replace(coverage_of(session), squares=squares))[1]
+    # Calls come at the rate 3.
+    assert 1 < before < 2 < after < 3
+    assert np.isfinite(Variances(products).squares(subject, Deadline(0))).all()
+
+
+def open_pool(load):
     builder = lpbounds.NetBuilder().place("free", 2)
-    for k, rate in enumerate((0.2, 0.3, 0.4)):
-        builder.place(f"wait{k}").place(f"talk{k}").timed(f"call{k}", (), f"wait{k}", rate=rate)
+    for k, share in enumerate((0.2, 0.3, 0.5)):
+        builder.place(f"wait{k}").place(f"talk{k}")
+        builder.timed(f"call{k}", (), f"wait{k}", rate=2 * load * share)
         builder.immediate(f"answer{k}", [f"wait{k}", "free"], f"talk{k}")
         builder.timed(f"end{k}", f"talk{k}", "free", rate=1, servers="inf")
-    result = lpbounds.bound(builder.build(), "throughput(end0)", method="sums", gap=0.05, time=300)
-    assert 0.19 <= result["throughput(end0)"].lower <= 0.2 <= result["throughput(end0)"].upper
-    assert result.assumptions == ()
+    return builder.build()
+
+
+@pytest.mark.parametrize(("load", "stable"), [(0.95, True), (1, False), (1.05, False)])
+def test_products_prove_an_open_pool_of_servers_stable_only_if_it_is(load, stable):
+    session = Request(method="sums").session(open_pool(load))
+    prove_stable(session, Deadline())
+    assert session.notes == ["The net is stable, as the program of products proves."] * stable
 
 
 def test_a_place_with_a_mean_of_zero_may_still_be_seen_by_a_fixed_delay():

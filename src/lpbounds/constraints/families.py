@@ -82,6 +82,7 @@ _BY_METHOD: dict[str, tuple[Family, ...]] = {
         product_rows.product_drift,
         product_rows.product_link,
         product_rows.product_square,
+        product_rows.product_variance,
         cell_rows.cell_balance,
         cell_rows.cell_link,
         cell_rows.cell_moment,

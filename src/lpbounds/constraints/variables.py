@@ -50,7 +50,8 @@ class Coverage:
     `pairs` caps the (place, transition) pairs that get moment variables; with 0 there are none.
     If `lean`, a place that moves in step with another gets no variables and rows that the other's
     imply. `known` holds intervals that are proved already. `products` marks the pairs of places
-    whose product gets a variable.
+    whose product gets a variable. With `watch_immediates`, so do the markings that immediates see.
+    Each row of `squares` has a weight for each place, and a constant.
     """
 
     pairs: int = 0
@@ -60,6 +61,8 @@ class Coverage:
     lean: bool = False
     cells: Cells | None = None
     products: Mask | None = None
+    watch_immediates: bool = False
+    squares: Floats | None = None
 
 
 class Variables:
@@ -110,7 +113,7 @@ class Variables:
     @cached_property
     def products(self) -> ProductVariables:
         assert self.coverage.products is not None
-        return ProductVariables(self, self.coverage.products)
+        return ProductVariables(self, self.coverage.products, self.coverage.watch_immediates)
 
     def of_atoms(self, atoms: Sequence[Atom]) -> Forms:
         return self._all[ints(map(self._position, atoms))]

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from lpbounds.arrays import Mask
 from lpbounds.structure.facts import Facts
 from lpbounds.structure.invariants import Invariant
 from lpbounds.structure.kernel import Vector, combination, kernel, primitive, transposed, whole
@@ -19,15 +20,16 @@ class SteadySums(NamedTuple):
     changes: list[dict[int, Fraction]]
 
 
-def steady_sums(facts: Facts) -> SteadySums:
+def steady_sums(facts: Facts, free: Mask) -> SteadySums:
     """Immediates in equal conflict count as one, and need only leave a sum unchanged on average.
 
-    Sums that never change are left out, and of those that move in step only the shortest is kept.
+    The `free` immediates may change them. Sums that never change are left out, and of those
+    that move in step only the shortest is kept.
     """
     transitions, live = facts.net.transitions, np.flatnonzero(facts.live).tolist()
     routes = {t: (first, ratio) for t, first, ratio in facts.structure.routing}
     mean_change = defaultdict[int, dict[int, Any]](dict)
-    for t in (t for t in live if transitions[t].immediate):
+    for t in (t for t in live if transitions[t].immediate and not free[t]):
         first, ratio = routes.get(t, (t, 1))
         for p, mean in transitions[t].mean_change.items():
             mean_change[first][p] = mean_change[first].get(p, 0) + ratio * mean

@@ -21,6 +21,7 @@ def product_values(
             yield ("product", (place, other)), mean
         for transition, flux in zip(net.transitions, fluxes, strict=True):
             yield ("product_flux", (place, transition.name)), flux @ weight
+            yield ("seen_by", (transition.name, place)), flux @ weight
 
 
 def cell_values(
@@ -45,10 +46,11 @@ def cell_values(
         yield ("cell_share", layers[m]), share[m]
         for name, count in zip(names, tallies[m], strict=True):
             yield ("cell_tokens", (*layers[m], name)), share[m] * count
-    for transition, flux in zip(net.transitions, fluxes, strict=True):
+    bundles = cells.tallies.bundle_names
+    for transition, bundle, flux in zip(net.transitions, bundles, fluxes, strict=True):
         fires = np.flatnonzero(flux)
         for m in fires.tolist():
-            yield ("cell_flux", (*layers[m], transition.name)), flux[m]
+            yield ("cell_flux", (*layers[m], bundle)), flux[m]
         for branch in transition.branches:
             change = np.array([branch.change.get(p, 0) for p in range(len(net.places))]) @ holds
             (step,) = cells.spell(change[None, axis], ":")

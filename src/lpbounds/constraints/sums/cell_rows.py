@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpbounds.arrays import ints, sums
+from lpbounds.arrays import ints, matches, sums
 from lpbounds.constraints.regional import between
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Rows
@@ -26,21 +26,28 @@ def cell_balance(v: Variables) -> Iterator[Rows]:
     f, layers = cells.firings, np.arange(x.share.size)
     weighed = sums(f.box, f.rate_low == 0, len(layers)) == 0
     unsure = sums(f.box, f.fewest > 0, len(layers)) == 0
-    enabled = x.layers.flux * (1 / np.where(f.rate_low > 0, f.rate_low, 1))
+    weight = f.rate_low.copy()
+    weight[x.bundles.first] = x.bundles.least_rate
+    enabled = x.flux * (1 / np.where(weight > 0, weight, 1))
     rows = enabled.summed_by(f.box, len(layers)) >= x.share
     yield rows.where((cells.level != TIMED) & weighed & unsure).named(*x.slices.labels(layers))
 
 
 def cell_link(v: Variables) -> Iterator[Rows]:
     """Sums over the cells give the variables that all families share."""
-    x, cells, f = v.cells, v.cells.cells, v.facts
-    fired = x.layers.flux.summed_by(cells.firings.transition, v.throughput.size)
-    yield v.throughput.equals(fired).named("throughput", f.transition_names)
-    tangible, count = np.flatnonzero(cells.level == TIMED), v.tokens.size
-    layer, p = np.repeat(tangible, count), np.tile(np.arange(count), len(tangible))
-    yield v.tokens.equals(x.slices.tokens(layer, p).summed_by(p, count)).named(
-        "tokens", f.place_names
-    )
+    x, cells = v.cells, v.cells.cells
+    tallies, count = cells.tallies, v.throughput.size
+    fired = x.flux.summed_by(tallies.bundle[cells.firings.transition], count)
+    rows = v.throughput.summed_by(tallies.bundle, count).equals(fired)
+    yield rows.named("throughput", tallies.bundle_names)
+    shown = np.flatnonzero(tallies.seen[: v.tokens.size])
+    shown = np.union1d(shown, tallies.part[tallies.part >= 0])
+    tangible, count = np.flatnonzero(cells.level == TIMED), len(shown)
+    layer, q = np.repeat(tangible, count), np.tile(np.arange(count), len(tangible))
+    row, member = matches(shown, tallies.membership.row)
+    tokens = v.tokens[tallies.membership.p[member]].summed_by(row, count)
+    rows = tokens.equals(x.slices.tokens(layer, shown[q]).summed_by(q, count))
+    yield rows.named("tokens", tallies.names[shown])
     for k, atom in enumerate(v.coverage.averages):
         least, most = cells.tallies.enclose(atom.reward, cells.boxes, tangible)
         yield from between(

@@ -4,7 +4,7 @@
 |-----------------------------|------------------------------------------------------------------|
 | cell_share[cell,level]      | the time spent in a layer                                        |
 | cell_tokens[cell,level,q]   | tally q, counted only there                                      |
-| cell_flux[cell,level,t]     | the firings of t there                                           |
+| cell_flux[cell,level,t]     | the firings there of t, or of its bundle                         |
 | edge_flow[edge]             | the firings that take an edge                                    |
 | edge_tokens[edge,q]         | the same, each weighted by tally q before it                     |
 | edge_gain[edge,q]           | the tokens that they add to q, if their pool has several edges   |
@@ -22,6 +22,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints, Mask, sums, times
+from lpbounds.constraints.sums.bundles import BundleFluxes
 from lpbounds.constraints.sums.slices import FiringSlices, Slices
 from lpbounds.lp.certificate import TERM_ROUNDINGS
 from lpbounds.lp.forms import Forms
@@ -70,18 +71,25 @@ class CellVariables:
         self._is_followed = np.isin(np.arange(tallies.size), self.followed)
         # A limit on a mean over time says nothing of the markings that immediates see.
         tangible = (cells.level == TIMED)[:, None]
-        tracked = tangible | np.isfinite(cells.boxes.high) | self._is_followed
+        tracked = tallies.seen & (tangible | np.isfinite(cells.boxes.high) | self._is_followed)
         means = [*(math.fsum(tokens_limit[list(each)]) for each in tallies.members), 1]
         self.slices = Slices(tallies, cells.boxes, self.share, most, tracked, labels)
         most_tokens = np.where(tangible, means, np.inf)
         self.slices.add_variables(columns, "cell_tokens", self.slices.free, most_tokens)
         self.layers = FiringSlices(
-            columns, "cell_flux", self.slices, cells.level, f, most_flux, all_firings=True
+            columns,
+            "cell_flux",
+            self.slices,
+            f,
+            most_flux,
+            ~tallies.bundled[f.transition],
         )
+        self.bundles = BundleFluxes(columns, "cell_flux", self.slices, f, most_flux)
+        self.flux = self.layers.flux + self.bundles.flux.summed_by(self.bundles.first, f.size)
 
         pool, firing, branch = cells.members
         count, chance = len(cells.pool_layer), tallies.branches[1][branch]
-        self.member_flux = self.layers.flux[firing] * chance
+        self.member_flux = self.flux[firing] * chance
         self.pool_flux = self.member_flux.summed_by(pool, count)
         steps = cells.spell(cells.steps, ":")[cells.pool_step]
         self.pool_labels = (*self.slices.labels(cells.pool_layer), steps)

@@ -19,18 +19,19 @@ _CHORDS = 12
 def product_drift(v: Variables) -> Iterator[Rows]:
     """No drift of f * g: the flux of f dg + g df + df dg is 0, where d is a firing's change.
 
-    The immediates change neither sum on average, so only the last term has their fluxes.
+    Immediates that are not watched change neither sum on average, so only the last term has
+    their fluxes.
     For sums that may grow for ever the flux is only >= 0, if they have no negative weight.
     """
     x = v.products
-    facts, found = v.facts, steady_sums(v.facts)
+    facts, found = v.facts, steady_sums(v.facts, x.watched)
     count = len(found.weights)
     form, p, weight = entries_of(found.weights)
     transition, chance, _ = x.tallies.branches
     branch, changed, change = entries_of(found.changes)
-    timed = np.flatnonzero(facts.timed[transition[branch]])
+    moving = np.flatnonzero((facts.timed | x.watched)[transition[branch]])
     lacks = reduced(np.add, ~x.known[p].T * 1.0, form, count, 0)
-    missing = reduced(np.add, lacks[transition[branch[timed]]].T, changed[timed], count, 0) > 0
+    missing = reduced(np.add, lacks[transition[branch[moving]]].T, changed[moving], count, 0) > 0
     settled, signed = sums(form, ~facts.settled[p], count) == 0, sums(form, weight < 0, count) > 0
     valid = ~missing & ~missing.T & (np.outer(settled, settled) | np.outer(~signed, ~signed))
     f, g = np.nonzero(np.triu(valid))
@@ -43,8 +44,8 @@ def product_drift(v: Variables) -> Iterator[Rows]:
     drift = jumps.summed_by(at, len(f))
     for seen, moved in ((f, g), (g, f)):
         row, term = matches(seen, form)
-        pair, move = matches(moved[row], changed[timed])
-        term, move = term[pair], timed[move]
+        pair, move = matches(moved[row], changed[moving])
+        term, move = term[pair], moving[move]
         flux = x.flux(p[term], transition[branch[move]])
         drift += (flux * (weight[term] * chance[branch[move]] * change[move])).summed_by(
             rows[row[pair]], len(f)
@@ -63,6 +64,7 @@ def product_link(v: Variables) -> Iterator[Rows]:
     p, q = x.place[one], x.place[other]
     yield s.tokens(one, q).equals(s.tokens(other, p)).named(names[p], names[q])
     yield from _firing_links(v)
+    yield from _choices(v)
     yield from _cell_links(v)
     yield from _exclusions(v)
 
@@ -98,6 +100,21 @@ def product_square(v: Variables) -> Iterator[Rows]:
     yield rows.where(blocked.valid & x.known[p, t]).named(
         f.transition_names[t], "busy", [str(int(n)) for n in k]
     )
+
+
+def product_variance(v: Variables) -> Iterator[Rows]:
+    """The mean of the square of a weighted sum of places, plus a constant, is not negative."""
+    x, squares = v.products, v.coverage.squares
+    if squares is None:
+        return
+    used = np.flatnonzero(squares.any(axis=0))
+    k = np.append(x.slice_of, -1)[used]
+    if x.slices.known[np.ix_(k[k >= 0], used)].all():
+        i, j = np.tril_indices(len(used))
+        row, entry = np.divmod(np.arange(len(squares) * len(i)), len(i))
+        factor = squares[:, used[i]] * squares[:, used[j]] * np.where(i == j, 1, 2)
+        means = (x.second_moments(used)[entry] * factor.ravel()).summed_by(row, len(squares))
+        yield (means >= 0).named([str(n + 1) for n in range(len(squares))])
 
 
 def _chords(top: Floats, first: int = 1) -> tuple[Ints, Floats]:
@@ -145,6 +162,18 @@ def _firing_links(v: Variables) -> Iterator[Rows]:
     yield rows.where(known & np.isfinite(most)).named(*labels, "most")
 
 
+def _choices(v: Variables) -> Iterator[Rows]:
+    """Immediates in equal conflict see the same markings, in the ratio of their weights."""
+    x, f = v.products, v.facts
+    routes = [route for route in f.structure.routing if x.watched[route[0]]]
+    route, p = np.divmod(np.arange(len(routes) * len(f.upper)), len(f.upper))
+    t, u = ints(t for t, _, _ in routes)[route], ints(u for _, u, _ in routes)[route]
+    rows = x.flux(p, t).equals(x.flux(p, u) * floats(each[2] for each in routes)[route])
+    yield rows.where(x.known[p, t] & x.known[p, u] & (f.lower < f.upper)[p]).named(
+        f.transition_names[t], f.place_names[p], "choice"
+    )
+
+
 def _cell_links(v: Variables) -> Iterator[Rows]:
     """The product of a place with a tally lies within the tally's limits in each cell."""
     x = v.products
@@ -159,7 +188,7 @@ def _cell_links(v: Variables) -> Iterator[Rows]:
     owner, member, _ = entries_of([dict.fromkeys(each, 1) for each in members])
     unknown = reduced(np.add, ~s.known[:, member] * 1.0, owner, len(tallies), 0)
     free = reduced(np.add, s.free[:, member] * 1.0, owner, len(tallies), 0)
-    k, which = np.nonzero((unknown == 0) & (free > 0))
+    k, which = np.nonzero((unknown == 0) & (free > 0) & cells.tallies.seen[x.place, None])
     row, term = matches(which, owner)
     product = s.tokens(k[row], member[term]).summed_by(row, len(k))
     layer, of = np.nonzero(high[:, tallies] > 0)
@@ -184,6 +213,7 @@ def _exclusions(v: Variables) -> Iterator[Rows]:
     p, q, k = place[one], place[other], x.slice_of[place[one]]
     apart = doubts[:, t[one]] == unsure[:, one] * 1.0 + unsure[:, other]
     useful = (p != q) & (k >= 0) & np.isfinite(high[:, q]).all(axis=0) & apart.any(axis=0)
+    useful &= cells.tallies.seen[p]
     useful[useful] = x.slices.free[k[useful], q[useful]]
     layer, row = np.nonzero(~apart & useful)
     elsewhere = v.cells.slices.tokens(tangible[layer], p[row], high[layer, q[row]])

@@ -2,8 +2,11 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Rows
+from lpbounds.markov.local_net import TIMED
 
 
 def no_idling(v: Variables) -> Iterator[Rows]:
@@ -11,17 +14,20 @@ def no_idling(v: Variables) -> Iterator[Rows]:
 
     Where only one thing can be lacking, the box of the slice says so, and no row is needed.
     """
-    for each in (v.cells.layers, v.products.timed):
-        yield from each.blocking_rows()
+    x = v.products
+    yield from v.cells.slices.blocking_rows(v.cells.cells.level)
+    yield from x.slices.blocking_rows(np.full(len(x.place), TIMED))
+    yield from x.at_immediates.blocking_rows(x.tallies.level[x.immediate])
 
 
 def slice_population(v: Variables) -> Iterator[Rows]:
     """The invariants, and the limits that they and the immediates set on each place."""
-    for each in (v.cells.layers, v.products.timed):
-        yield from each.slices.invariant_rows()
+    for each in (v.cells.slices, v.products.slices, v.products.at_immediates):
+        yield from each.invariant_rows()
 
 
 def slice_rate(v: Variables) -> Iterator[Rows]:
     """flux = rate * degree, with planes below and above a degree that is not linear."""
     for each in (v.cells.layers, v.products.timed):
         yield from each.rate_rows()
+    yield from v.cells.bundles.rate_rows()

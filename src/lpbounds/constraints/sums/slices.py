@@ -114,10 +114,10 @@ class Slices:
         yield (slack >= 0).tight_where(equal).where(kept).named(*self.labels(k), numbers[number])
 
         # Most upper sides follow from those rows and the lower sides.
-        places = len(tallies.kind)
-        opposed = sums(row, self.free[at] & (weight < 0) & (q < places), len(k)) > 0
+        basic = (q < len(tallies.kind)) | np.isin(q, tallies.part)
+        opposed = sums(row, self.free[at] & (weight < 0) & basic, len(k)) > 0
         room = sums(row, least, len(k))[row] / weight + low[at]
-        capping = (kept & ~opposed)[row] & (weight > 0) & (q < places) & (room <= high[at])
+        capping = (kept & ~opposed)[row] & (weight > 0) & basic & (room <= high[at])
         implied = np.isinf(high)
         implied[at[0][capping], q[capping]] = True
         for side, sign, end, needed in (("least", 1, low, low > 0), ("most", -1, high, ~implied)):
@@ -125,12 +125,31 @@ class Slices:
             rows = (self.tokens(k, q) - self.mass[k] * end[k, q]) * sign >= 0
             yield rows.named(*self.labels(k), tallies.names[q], side)
 
+    def blocking_rows(self, level: Ints) -> Iterator[Rows]:
+        """Some threshold fails for each immediate above the level, so its charges come to 1.
+
+        They come to more while a `holder`, which it has served, keeps several things from it.
+        """
+        tallies = self.tallies
+        maybe, exact = tallies.enabling(self.boxes)
+        k, u = np.nonzero(maybe & exact & (tallies.level > level[:, None]))
+        charges = self.charges(k, u)
+        gains = (t.mean_change for t in tallies.facts.net.transitions)
+        holder = ints(max(gain, key=gain.__getitem__, default=0) for gain in gains)[u]
+        row, p = charges.row, charges.p
+        surely = np.maximum(charges.top - tallies.marked.high[holder[row], p], 0) * charges.per_lack
+        lifted = (sums(row, surely, len(k)) > 1 + 1e-9) & self.known[k, holder]
+        held = self.tokens(k, holder, lifted / np.maximum(self.boxes.high[k, holder], 1))
+        surplus = (held[row] * surely).summed_by(row, len(k)) - held
+        rows = (charges.total >= self.mass[k] + surplus).where(charges.valid)
+        yield rows.named(*self.labels(k), tallies.facts.transition_names[u])
+
 
 class FiringSlices:
-    """Slices whose markings are each at one `level`, with the weighted `flux` of their firings.
+    """Slices whose markings are each at one level, with the weighted `flux` of their firings.
 
-    A firing is `informed` if the slice knows all that its degree depends on. Unless `all_firings`
-    are wanted, only those have a flux.
+    A firing is `informed` if the slice knows all that its degree depends on. Those have a flux,
+    unless others are `wanted`.
     """
 
     def __init__(
@@ -138,18 +157,17 @@ class FiringSlices:
         columns: Columns,
         name: str,
         slices: Slices,
-        level: Ints,
         firings: FiringRates,
         most_flux: Floats,
-        *,
-        all_firings: bool,
+        wanted: Mask | None = None,
     ) -> None:
-        self.slices, self.level, self.firings = slices, level, firings
+        self.slices, self.firings = slices, firings
         f, c, facts = firings, firings.conditions, slices.tallies.facts
         self.informed: Mask = sums(c.firing, ~slices.known[f.box[c.firing], c.p], f.size) == 0
         self.labels = (*slices.labels(f.box), facts.transition_names[f.transition])
-        determined = self.informed & f.linear & (f.rate_low == f.rate_high)
-        self._open = (self.informed | all_firings) & ~determined
+        wanted = self.informed if wanted is None else wanted
+        determined = wanted & self.informed & f.linear & (f.rate_low == f.rate_high)
+        self._open = wanted & ~determined
         typical = facts.typical_throughput[f.transition]
         self.flux = columns.add_where(self._open, name, most_flux, *self.labels, typical=typical)
         self.flux += self._floor * np.where(determined, f.rate_low, 0)
@@ -186,25 +204,6 @@ class FiringSlices:
         yield rows.where(capped & short).named(*labels, "short")
         rows = flux * (c.high - c.most) <= (mass * c.high - tokens) * full
         yield rows.where(capped & (c.high > c.most) & np.isfinite(c.high)).named(*labels, "crowded")
-
-    def blocking_rows(self) -> Iterator[Rows]:
-        """Some threshold fails for each immediate above the level, so its charges come to 1.
-
-        They come to more while a `holder`, which it has served, keeps several things from it.
-        """
-        s, tallies = self.slices, self.slices.tallies
-        maybe, exact = tallies.enabling(s.boxes)
-        k, u = np.nonzero(maybe & exact & (tallies.level > self.level[:, None]))
-        charges = s.charges(k, u)
-        gains = (t.mean_change for t in tallies.facts.net.transitions)
-        holder = ints(max(gain, key=gain.__getitem__, default=0) for gain in gains)[u]
-        row, p = charges.row, charges.p
-        surely = np.maximum(charges.top - tallies.marked.high[holder[row], p], 0) * charges.per_lack
-        lifted = (sums(row, surely, len(k)) > 1 + 1e-9) & s.known[k, holder]
-        held = s.tokens(k, holder, lifted / np.maximum(s.boxes.high[k, holder], 1))
-        surplus = (held[row] * surely).summed_by(row, len(k)) - held
-        rows = (charges.total >= s.mass[k] + surplus).where(charges.valid)
-        yield rows.named(*s.labels(k), tallies.facts.transition_names[u])
 
     @cached_property
     def _floor(self) -> Forms:

@@ -33,12 +33,14 @@ class Coordinate(NamedTuple):
 class Hub:
     """A cell gives each coordinate a value. The `followed` tallies have no drift in any cell.
 
-    Tallies are numbered as `Tallies` numbers them, given the `sums`. All must be regular.
+    Tallies are numbered as `Tallies` numbers them, given the `sums`. All must be regular, and
+    none of them `hidden`: such a place has no variables in the cells.
     """
 
     sums: tuple[tuple[int, ...], ...] = ()
     coordinates: tuple[Coordinate, ...] = ()
     followed: tuple[int, ...] = ()
+    hidden: tuple[int, ...] = ()
 
 
 class Cells:
@@ -49,7 +51,7 @@ class Cells:
     """
 
     def __init__(self, facts: Facts, hub: Hub, most_size: float, deadline: Deadline) -> None:
-        self.hub, self.tallies = hub, Tallies(facts, hub.sums)
+        self.hub, self.tallies = hub, Tallies(facts, hub.sums, hub.hidden)
         tallies = self.tallies
         self.axis, self._floor, self._ceiling = np.array(hub.coordinates, int).reshape(-1, 3).T
         steps: dict[tuple[float, ...], int] = {(0.0,) * len(self.axis): 0}
@@ -143,7 +145,7 @@ class Cells:
                         edges.append((len(pools), numbers.setdefault(target, len(numbers))))
                     pools.append((count + k, step))
             searched, count = searched + len(fresh), count + len(kept)
-            open_tallies += int((boxes.low < boxes.high).sum())
+            open_tallies += int((boxes.low < boxes.high)[:, tallies.seen].sum())
             self.size = count + open_tallies + len(edges) * (_EDGE_SIZE + len(self.hub.followed))
             if self.size > most_size or len(numbers) * tallies.size > _MOST_ENTRIES:
                 raise TooLargeError

@@ -5,6 +5,7 @@ the condition's thresholds, and inside them floor(tokens / weight) or the number
 """
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,30 @@ class FiringRates:
         self.driver: Ints = np.full(self.size, -1)
         self.driver[c.firing[counts_tokens]] = c.p[counts_tokens]
         self.driver[~self.linear] = -1
+        self._simple, self._unit = self.floored & (count <= 1), tallies.unit
+
+    @cached_property
+    def simple_floor(self) -> Entries:
+        """Flat where several conditions bind, as the floor is then mostly below 0."""
+        flat = np.flatnonzero(~self._simple)
+        return self._floor_and(self._simple, (flat, flat * 0 + self._unit, self.fewest[flat]))
+
+    @cached_property
+    def roof(self) -> Entries:
+        """A plane above the degree: itself if linear, else what the first input allows."""
+        c = self.conditions
+        inputs = np.flatnonzero((c.weight > 0) & ~self.linear[c.firing])
+        firing, first = np.unique(c.firing[inputs], return_index=True)
+        flat = np.setdiff1d(np.flatnonzero(~self.linear), firing)
+        return self._floor_and(
+            self.linear,
+            (firing, c.p[inputs[first]], 1 / c.weight[inputs[first]]),
+            (flat, flat * 0 + self._unit, self.most[flat]),
+        )
+
+    def _floor_and(self, chosen: Mask, *more: tuple[Ints, Ints, Floats]) -> Entries:
+        own = (part[chosen[self.floor.row]] for part in self.floor)
+        return Entries(*map(np.concatenate, zip(own, *more, strict=True)))
 
     def _rates(self, tallies: Tallies, boxes: Boxes, laws: list[Law]) -> tuple[Floats, Floats]:
         """The mean of another delay says nothing about the markings in which it ends."""

@@ -18,10 +18,10 @@ from lpbounds.markov.local_net import TooLargeError
 from lpbounds.regions.sums.cells import Cells, Hub
 from lpbounds.regions.sums.likeness import Likeness
 from lpbounds.regions.sums.pilot import likely_markings
-from lpbounds.regions.sums.totals import Places, Totals
+from lpbounds.regions.sums.totals import HubMenu, Places, Totals
 from lpbounds.structure.facts import Facts
 
-_LARGEST_FOCUS = 6
+_LARGEST_FOCUS = 12
 _FEWEST_ALIKE = 3
 _SHORTEST_TOUR = 8
 _PAIRS_PER_PLACE = 16
@@ -31,11 +31,15 @@ _GROUP_SIZE = 10
 _REACHES = (2, 3, 4, 5.5, 7.5, 10, 14)
 # Above this size, each doubling must go with a longer reach before it may add a coordinate.
 _SMALL_HUB = 9000
+# How far a place is from the shared ones: it may wait for them, or enable a change in them.
+_SHARED, _WAITS, _CHANGES, _FAR = range(4)
 
 
-class Order(Enum):
-    """Which wide coordinates come first, when not all fit. The smallest ranges come next."""
+class Plan(Enum):
+    """What a hub spends its variables on."""
 
+    # Alike places show only in their totals. Those nearest to the shared places are coordinates.
+    LEAN = auto()
     # The shared resources, and the totals that wait for them, show how busy the net is.
     WAITING = auto()
     # What the focus waits for shows how often it wins.
@@ -49,8 +53,8 @@ class HubChooser:
         self._hub_places = set(self._tour or np.flatnonzero(self._likeness.shared).tolist())
         joins = [each.read_places for each in facts.net.transitions if each.immediate]
         self._waiting = {
-            Order.WAITING: {p for join in joins if join & self._hub_places for p in join},
-            Order.FOCUS: {p for join in joins for p in join},
+            Plan.WAITING: {p for join in joins if join & self._hub_places for p in join},
+            Plan.FOCUS: {p for join in joins for p in join},
         }
         self._found: dict[Hub, Cells] = {}
         self._too_large: dict[Hub, float] = {}
@@ -62,6 +66,12 @@ class HubChooser:
         if self._tour or not self._hub_places:
             return bool(self._tour)
         return max(map(len, self._kinds), default=0) >= _FEWEST_ALIKE
+
+    @property
+    def plans(self) -> list[Plan]:
+        """A lean hub needs alike places to hide, and a tour visits them one by one."""
+        hides = not self._tour and max(map(len, self._kinds), default=0) >= _FEWEST_ALIKE
+        return [plan for plan in Plan if hides or plan is not Plan.LEAN]
 
     def focus(self, places: Iterable[int]) -> Places:
         """The one small component of these places, or else they and what they wait for."""
@@ -87,11 +97,11 @@ class HubChooser:
             return np.eye(count, dtype=bool)
         return self._likeness.near_pairs(max(budget, _PAIRS_PER_PLACE * count))
 
-    def cells(self, focus: Places, order: Order, most_size: float) -> Cells:
+    def cells(self, focus: Places, plan: Plan, most_size: float) -> Cells:
         """As many coordinates as fit, and then windows as wide as fit."""
 
         def fitting(wide: int, reach: float) -> Cells | None:
-            hub = self._hub(focus, order, wide, reach)
+            hub = self._hub(focus, plan, wide, reach)
             if hub not in self._found and self._too_large.get(hub, -1) < most_size:
                 try:
                     self._found[hub] = Cells(self._facts, hub, most_size, self._deadline)
@@ -100,17 +110,20 @@ class HubChooser:
             cells = self._found.get(hub)
             return cells if cells and cells.size <= most_size else None
 
-        reaches = _REACHES[int(math.log2(max(1, most_size / _SMALL_HUB))) :] or _REACHES[-1:]
+        lean = plan is Plan.LEAN
+        skipped = 0 if lean else int(math.log2(max(1, most_size / _SMALL_HUB)))
+        reaches = _REACHES[skipped:] or _REACHES[-1:]
         best, wide = None, -1
         while most_size and (cells := fitting(wide + 1, reaches[0])) and cells is not best:
             best, wide = cells, wide + 1
-        for reach in reaches[1:] if best else ():
+        # Wider windows gain a lean hub little while it lacks one of its few coordinates.
+        for reach in reaches[1:] if best and (cells or not lean) else ():
             if (cells := fitting(wide, reach)) is None:
                 break
             best = cells
         return best or Cells(self._facts, Hub(), math.inf, self._deadline)
 
-    def _hub(self, focus: Places, order: Order, wide: int, reach: float) -> Hub:
+    def _hub(self, focus: Places, plan: Plan, wide: int, reach: float) -> Hub:
         """With at most so many wide coordinates."""
         key = focus, round(reach)
         if key not in self._totals:
@@ -118,13 +131,26 @@ class HubChooser:
             groups = {kind: self._parts(kind, key[1]) for kind in kinds if len(kind) > 1}
             self._totals[key] = Totals(self._facts, {} if self._tour else groups, self._likely)
         totals = self._totals[key]
+        if plan is Plan.LEAN:
+            return totals.hub((), self._lean_menu(totals, focus, reach), wide, reach)
 
         def rank(q: int) -> tuple[bool, bool]:
-            waits = not self._waiting[order].isdisjoint(totals.tallies.members[q])
-            first = waits and (q in focus) == (order is Order.FOCUS)
-            return not first, order is Order.WAITING and not waits
+            waits = not self._waiting[plan].isdisjoint(totals.tallies.members[q])
+            first = waits and (q in focus) == (plan is Plan.FOCUS)
+            return not first, plan is Plan.WAITING and not waits
 
-        return totals.hub(self._tour, focus if self._tour else totals.kinds, rank, wide, reach)
+        menu = HubMenu(focus if self._tour else totals.kinds, rank, totals.kinds)
+        return totals.hub(self._tour, menu, wide, reach)
+
+    def _lean_menu(self, totals: Totals, focus: Places, reach: float) -> HubMenu:
+        """At the shortest reach, what is far from the shared places is not even followed."""
+
+        def distance(q: int) -> int:
+            own = self._distance[list(totals.tallies.members[q])].min()
+            return int(min(own, _CHANGES) if q in focus else own)
+
+        axes = [q for q in totals.kinds if distance(q) <= _CHANGES or totals.is_narrow(q)]
+        return HubMenu(axes, distance, totals.kinds if reach > _REACHES[0] else axes, lean=True)
 
     def _longest_tour(self) -> Places:
         """The longest semiflow with one token, unless the token keeps returning to one place."""
@@ -155,6 +181,17 @@ class HubChooser:
     @cached_property
     def _component(self) -> Ints:
         return self._likeness.components(self._hub_places)
+
+    @cached_property
+    def _distance(self) -> Ints:
+        distance, hub = np.full(len(self._facts.upper), _FAR), self._hub_places
+        for each in self._facts.net.transitions:
+            if hub & (each.read_places if each.immediate else each.changed_places):
+                np.minimum.at(
+                    distance, ints(each.read_places), _WAITS if each.immediate else _CHANGES
+                )
+        distance[ints(hub)] = _SHARED
+        return distance
 
     @cached_property
     def _likely(self) -> Floats:

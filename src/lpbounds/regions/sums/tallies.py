@@ -1,6 +1,6 @@
 """Boxes of markings over places and sums of places, narrowed by what holds in every marking."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -10,6 +10,7 @@ from lpbounds.arrays import Floats, Ints, Mask, floats, ints
 from lpbounds.markov.local_net import TIMED
 from lpbounds.net.evaluation import Span, enclose, truth
 from lpbounds.net.expression import Expr
+from lpbounds.regions.sums.vector_choice import VectorChoice
 from lpbounds.structure.facts import Entries, Facts, entries_of
 from lpbounds.structure.farkas import small_semiflows
 from lpbounds.structure.invariants import Invariant
@@ -38,10 +39,13 @@ class Tallies:
     """The places, then some `sums` of regular places, then the constant 1, numbered `unit`.
 
     `equations` are weighted sums of tallies that come to 0, and `ceilings` to at most 0.
-    A sum that later ones cut into parts is defined as the total of those parts.
+    A sum that later ones cut into parts is defined as the total of those parts. Boxes cover the
+    `hidden` places, but programs see them only through the sums.
     """
 
-    def __init__(self, facts: Facts, sums: Sequence[Sequence[int]] = ()) -> None:
+    def __init__(
+        self, facts: Facts, sums: Sequence[Sequence[int]] = (), hidden: Sequence[int] = ()
+    ) -> None:
         self.facts, structure, places = facts, facts.structure, len(facts.upper)
         self.members: list[Sequence[int]] = [*((p,) for p in range(places)), *sums]
         self.unit = len(self.members)
@@ -53,10 +57,16 @@ class Tallies:
         self.kind: Ints = np.arange(places)
         for tally in reversed(range(places, self.unit)):
             self.kind[list(self.members[tally])] = tally
-        self.equations = [*self._as_rows(structure.flows), *self._definitions()]
+        self.seen: Mask = ~np.isin(np.arange(self.size), hidden)
+        # The last sum that holds each hidden place, or else -1.
+        self.part: Ints = np.full(self.size, -1)
+        for tally in range(places, self.unit):
+            self.part[[p for p in self.members[tally] if not self.seen[p]]] = tally
+        flows, definitions = self._as_rows(structure.flows), self._definitions()
         self.ceilings = self._as_rows(structure.sub_invariants)
-        implied = self._as_rows([*structure.semiflows, *self._flows_of_kinds()])
-        equal = list({frozenset(row.items()): row for row in self.equations + implied}.values())
+        implied = self._as_rows([*structure.semiflows, *self._flows_among(self.kind)])
+        self.equations = (self._visible_flows() if hidden else flows) + definitions
+        equal = list({frozenset(r.items()): r for r in flows + definitions + implied}.values())
         opposite = [{q: -weight for q, weight in row.items()} for row in equal]
         self._limits: Entries = entries_of([*equal, *opposite, *self.ceilings])
 
@@ -76,6 +86,40 @@ class Tallies:
         entries = entries_of([{q: d for q, d in change.items() if d} for change in changes])
         return ints(t for t, _ in found), floats(b.probability for _, b in found), entries
 
+    @cached_property
+    def membership(self) -> Entries:
+        return entries_of([dict.fromkeys(each, 1) for each in self.members])
+
+    @cached_property
+    def bundled(self) -> Mask:
+        """The transitions that read a hidden place."""
+        return np.array([not self.seen[[*t.read_places]].all() for t in self.facts.net.transitions])
+
+    @cached_property
+    def bundle(self) -> Ints:
+        """For each transition, the first that the seen tallies cannot tell from it."""
+        transition, chance, (branch, tally, amount) = self.branches
+        changes: list[set[tuple[int, float]]] = [set() for _ in transition]
+        for b, q, change in zip(branch.tolist(), tally.tolist(), amount.tolist(), strict=True):
+            changes[b] |= {(q, change)} if self.seen[q] else set()
+        effects: list[list[Hashable]] = [[level] for level in self.level.tolist()]
+        for t, *effect in zip(
+            transition.tolist(), chance.tolist(), map(frozenset, changes), strict=True
+        ):
+            effects[t] += effect
+        first: dict[Hashable, int] = {}
+        return ints(
+            first.setdefault(tuple(effect), t) if self.bundled[t] else t
+            for t, effect in enumerate(effects)
+        )
+
+    @cached_property
+    def bundle_names(self) -> Any:
+        several = np.bincount(self.bundle)[self.bundle] > 1
+        return self.facts.transition_names[self.bundle] + np.where(several, "+...", "").astype(
+            object
+        )
+
     def changes(self, chosen: Ints) -> Floats:
         """A row for each branch, and a column for each of these regular tallies."""
         transition, _, (branch, tally, amount) = self.branches
@@ -83,6 +127,10 @@ class Tallies:
         entry, column = np.nonzero(tally[:, None] == chosen)
         table[branch[entry], column] = amount[entry]
         return table
+
+    def unfixed(self) -> VectorChoice:
+        """To choose tallies that those chosen before do not fix."""
+        return VectorChoice(self.changes(np.arange(self.unit)).T)
 
     def everywhere(self, count: int) -> Boxes:
         """So many copies of a box that holds all reachable markings."""
@@ -199,11 +247,18 @@ class Tallies:
             rows.append({**dict.fromkeys([*sorted(own - set(covered)), *parts], 1), tally: -1})
         return rows
 
-    def _flows_of_kinds(self) -> list[Invariant]:
-        """Implied by the rest, but narrowing one tally at a time would not see them."""
-        if self.unit == len(self.kind):
+    def _visible_flows(self) -> list[Mapping[int, int]]:
+        stand_in = np.where(self.seen, np.arange(self.size), self.part)[: len(self.kind)]
+        flows = self._as_rows(self._flows_among(stand_in))
+        table, (row, q, weight) = np.zeros((len(flows), self.size)), entries_of(flows)
+        table[row, q] = weight
+        return [flows[k] for k in filter(VectorChoice(table).widen, range(len(flows)))]
+
+    def _flows_among(self, stand_in: Ints) -> list[Invariant]:
+        """The flows of the tallies that stand for the places. The other equations imply them."""
+        if self.unit == len(self.kind) and self.seen.all():
             return []
-        kinds = sorted(set(self.kind[self.facts.regular].tolist()))
+        kinds = sorted(set(stand_in[self.facts.regular].tolist()) - {-1})
         transition, _, entries = self.branches
         changes: list[Vector] = [{} for _ in transition]
         for branch, tally, amount in zip(*(part.tolist() for part in entries), strict=True):
@@ -211,7 +266,7 @@ class Tallies:
         if np.abs(entries.value).max(initial=0) > MOST_COUNT:
             return []
         rows, deadline = transposed(changes, kinds), self.facts.structure.step_deadline()
-        found = [*kernel(rows, deadline).basis.values(), *small_semiflows(rows, deadline)[0]]
+        found = [*small_semiflows(rows, deadline)[0], *kernel(rows, deadline).basis.values()]
         start = [sum(self.facts.net.initial[p] for p in each) for each in self.members]
         return [Invariant.at(start, weights) for weights in found]
 

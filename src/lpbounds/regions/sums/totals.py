@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from itertools import islice
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -20,6 +20,15 @@ _NARROW = 4
 _DEVIATIONS_SEEN = 5
 # Queues have long tails, so a window reaches further above the mean than below it.
 _PART_BELOW = 0.4
+
+
+class HubMenu(NamedTuple):
+    """The tallies that a hub may use. If it is `lean`, the places within sums are hidden."""
+
+    axes: Sequence[int]
+    rank: Callable[[int], Any]
+    to_follow: Sequence[int]
+    lean: bool = False
 
 
 class Totals:
@@ -44,52 +53,38 @@ class Totals:
             key=lambda q: (self._range[q], self._seen[q].mean()),
         )
 
-    def hub(
-        self, tour: Places, axes: Sequence[int], rank: Callable[[int], Any], wide: int, reach: float
-    ) -> Hub:
+    def is_narrow(self, q: int) -> bool:
+        return bool(self._range[q] <= _NARROW)
+
+    def hub(self, tour: Places, menu: HubMenu, wide: int, reach: float) -> Hub:
         """The tour, the narrow axes, and the first `wide` others by rank, unless others fix them.
 
         A window spans `reach` standard deviations. What the coordinates leave open is followed.
         """
-        span = _Span(self.tallies)
-        span.widen(*tour)
-        narrow = [q for q in axes if self._range[q] <= _NARROW and span.widen(q)]
+        unfixed = self.tallies.unfixed()
+        unfixed.widen(*tour)
+        narrow = [q for q in menu.axes if self.is_narrow(q) and unfixed.widen(q)]
         coordinates = [self._whole_range(q) for q in (*tour, *narrow)]
-        chosen = islice(filter(span.widen, sorted(axes, key=rank)), wide)
-        coordinates += [self._window(q, reach) for q in chosen]
+        chosen = islice(filter(unfixed.widen, sorted(menu.axes, key=menu.rank)), wide)
+        coordinates += [self._window(q, reach, 1 if menu.lean else _NARROW) for q in chosen]
         followed = [q for q, low, high in coordinates if low > self._low[q] or high < self._high[q]]
-        for q in self.kinds:
-            if self._range[q] > 0 and span.widen(*(parts := self._groups.get(q, [q]))):
+        for q in menu.to_follow:
+            if self._range[q] > 0 and unfixed.widen(*(parts := self._groups.get(q, [q]))):
                 followed += parts
         # The flux of an unbounded tally would have no limit with which to pay for rounding.
         bounded = sorted(q for q in followed if self._high[q] < np.inf)
-        return Hub(self._sums, tuple(sorted(coordinates)), tuple(bounded))
+        summed = {p for each in self._sums for p in each}
+        hidden = sorted(summed.difference(bounded)) if menu.lean else ()
+        return Hub(self._sums, tuple(sorted(coordinates)), tuple(bounded), tuple(hidden))
 
     def _whole_range(self, q: int) -> Coordinate:
         """Vanishing markings may lie a little outside the range of the tangible ones."""
         ceiling = int(min(self._top[q], self._high[q] + _NARROW))
         return Coordinate(q, min(ceiling, int(max(0, self._low[q] - _NARROW))), ceiling)
 
-    def _window(self, q: int, reach: float) -> Coordinate:
+    def _window(self, q: int, reach: float, narrowest: int) -> Coordinate:
         seen, top = self._seen[q], self._top[q]
         spread = 0.5 + max(seen.std(), np.ptp(seen) / _DEVIATIONS_SEEN)
-        width = max(_NARROW, round(min(top, reach * spread)))
+        width = max(narrowest, round(min(top, reach * spread)))
         floor = int(max(0, min(seen.mean() - _PART_BELOW * width, top - width)))
         return Coordinate(q, floor, int(min(floor + width, top)))
-
-
-class _Span:
-    """The tallies that are fixed once those chosen so far are."""
-
-    def __init__(self, tallies: Tallies) -> None:
-        self._changes = tallies.changes(np.arange(tallies.unit)).T
-        self._basis: Floats = self._changes[:0]
-
-    def widen(self, *chosen: int) -> bool:
-        """Choose these too, and say whether they add anything."""
-        before = len(self._basis)
-        for change in self._changes[list(chosen)]:
-            rest = change - (self._basis @ change) @ self._basis
-            if (size := np.linalg.norm(rest)) > 1e-7 * np.linalg.norm(change):
-                self._basis = np.vstack([self._basis, rest / size])
-        return len(self._basis) > before

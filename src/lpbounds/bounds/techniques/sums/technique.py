@@ -1,0 +1,184 @@
+"""The order of work: products, then their variances, then hubs that double in size."""
+
+import time
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Ratio
+from lpbounds.bounds.scheduler import Job, Pause, Steps
+from lpbounds.bounds.session import Session
+from lpbounds.bounds.technique import Technique
+from lpbounds.bounds.techniques.sums.coverage import chooser_of, coverage_of, focus_of, unlimited
+from lpbounds.bounds.techniques.sums.variances import Variances
+from lpbounds.bounds.tightening import offer_implied_limits, tighten
+from lpbounds.constraints.families import Relaxation
+from lpbounds.constraints.variables import Coverage
+from lpbounds.errors import NotApplicableError
+from lpbounds.net.measures import Linear
+from lpbounds.regions.sums.cells import Hub
+from lpbounds.regions.sums.hubs import Plan
+from lpbounds.regions.sums.totals import Places
+
+# The size of a hub is about its number of variables. Below the second, only lean ones are of use.
+_SIZES = (3500, 9000, 18_000, 36_000, 72_000, 144_000)
+_SMALL_HUBS, _MIDDLING_SIZE = 2, 18_000
+# Places times transitions: the most for any net, and for one in which nothing is shared.
+_LARGEST_NET, _LARGEST_UNSHARED = 1_000_000, 20_000
+# With more subjects, one program with no focus serves them all.
+_FEW_SUBJECTS = 4
+_TIME_GROWTH = 2.5
+_QUICK_SECONDS = 0.3
+_WORTHWHILE_GAIN = 0.02
+_SHARING_WEIGHT = 4
+_LIMITS_SHARE = 0.1
+
+
+class _Extent(NamedTuple):
+    hub: Hub
+    pairs: int
+
+
+def one_coverage(session: Session) -> Coverage:
+    """For where the method must be one program: a middling hub, with the first measure in focus."""
+    if reason := _obstacle(session):
+        raise NotApplicableError(f"{reason}. Choose another method.")
+    focus = next(iter(_by_focus(session, session.ledger.open_subjects())), ())
+    plans = [plan for plan in session.shared(chooser_of).plans if plan is not Plan.FOCUS]
+    return [each for _, each in _coverages(session, _MIDDLING_SIZE, focus, plans)][-1]
+
+
+def _relax(session: Session, coverage: Coverage) -> Relaxation:
+    return session.relax(coverage, session.options.families("sums"))
+
+
+def _limit_means(session: Session) -> None:
+    """On an open net, draw limits from the products once, as every hub needs them."""
+    if np.isinf(session.facts.upper).any():
+        relaxation = _relax(session, coverage_of(session))
+        offer_implied_limits(session, relaxation, unlimited(session), "sums", _LIMITS_SHARE)
+
+
+def _obstacle(session: Session) -> str | None:
+    facts = session.facts
+    size = len(facts.upper) * len(facts.live)
+    if size > _LARGEST_NET:
+        return "the net has too many places and transitions for a table of their pairs"
+    if session.options.method == "sums" or session.shared(chooser_of).sees_sharing:
+        return None
+    waits = (facts.live & ~facts.timed).any() or (facts.most_busy > 1).any()
+    return None if waits and size <= _LARGEST_UNSHARED else "no components share a resource"
+
+
+def _jobs(session: Session) -> Iterator[Job]:
+    sharing = session.shared(chooser_of).sees_sharing
+    limited = all(
+        session.ledger.interval(Linear.of(each))[1] < np.inf for each in unlimited(session)
+    )
+    sizes = _SIZES if limited and (sharing or session.options.method == "sums") else ()
+    for sign in (LOWER, UPPER):
+        yield Job("sums", _Side(session, sign).steps(sizes), _SHARING_WEIGHT if sharing else 1)
+
+
+class _Side:
+    def __init__(self, session: Session, sign: int) -> None:
+        self._session, self._sign = session, sign
+        self._solved: set[tuple[Goal, _Extent]] = set()
+        self._narrowed: set[Goal] = set()
+        self._gainful: dict[Places, list[Plan]] = {}
+        self._seconds = 0.0
+
+    def steps(self, sizes: tuple[int, ...]) -> Steps:
+        """Small hubs go before a search for variances, unless that is quick."""
+        products = _relax(self._session, coverage_of(self._session))
+        yield from self._solves(products, self._session.ledger.open_subjects())
+        variances, narrowed = Variances(products), set(self._narrowed)
+        quick = variances.seconds < _QUICK_SECONDS
+        early = () if quick else sizes[:_SMALL_HUBS]
+        yield from self._hubs(early)
+        if variances.worth_seeking and self._session.allows("product_variance"):
+            hopeful = (f for f in self._open_forms() if quick or Goal(f, self._sign) in narrowed)
+            yield from self._squares(variances, list(hopeful)[:_FEW_SUBJECTS])
+        yield from self._hubs(sizes[len(early) :])
+
+    def _squares(self, variances: Variances, forms: list[Linear]) -> Steps:
+        """These forms each get squares of their own, and all of those serve the other subjects."""
+        session, found = self._session, []
+        for form in forms:
+            yield Pause(fruitless=True, next_seconds=variances.seconds)
+            found.append(variances.squares(form.scaled(self._sign), session.deadline))
+            coverage = replace(coverage_of(session), squares=found[-1])
+            yield from self._solves(_relax(session, coverage), [form])
+        if found and (others := [s for s in session.ledger.open_subjects() if s not in forms]):
+            coverage = replace(coverage_of(session), squares=np.vstack(found))
+            yield from self._solves(_relax(session, coverage), others)
+
+    def _hubs(self, sizes: tuple[int, ...]) -> Steps:
+        """Each size tries the plans that gained at the last, or else all of them."""
+        session = self._session
+        for size in sizes:
+            yield Pause(fruitless=True, next_seconds=_TIME_GROWTH * self._seconds)
+            self._seconds = 0.0
+            for focus, forms in _by_focus(session, self._open_forms()).items():
+                plans = self._gainful.get(focus) or session.shared(chooser_of).plans
+                gainful = self._gainful[focus] = []
+                for plan, coverage in _coverages(session, size, focus, plans):
+                    extent = _extent(coverage)
+                    fresh = [f for f in forms if (Goal(f, self._sign), extent) not in self._solved]
+                    for pause in self._solves(_relax(session, coverage), fresh) if fresh else ():
+                        if not pause.fruitless and plan not in gainful:
+                            gainful.append(plan)
+                        yield pause
+
+    def _solves(self, relaxation: Relaxation, subjects: Sequence[Linear | Ratio]) -> Steps:
+        """A solve is fruitless if it removes next to none of the width."""
+        session, started = self._session, time.monotonic()
+        goals = [Goal(subject, self._sign) for subject in subjects]
+        self._solved.update((goal, _extent(relaxation.variables.coverage)) for goal in goals)
+        for attempt in tighten(session, relaxation, goals, "sums", session.deadline):
+            if attempt.narrowed:
+                self._narrowed.add(attempt.goal)
+            self._seconds = time.monotonic() - started
+            yield Pause(fruitless=attempt.gain < _WORTHWHILE_GAIN, next_seconds=self._seconds)
+            started = time.monotonic()
+
+    def _open_forms(self) -> list[Linear]:
+        """A ratio takes many solves, and its two parts, also subjects, say nearly as much."""
+        return [each for each in self._session.ledger.open_subjects() if isinstance(each, Linear)]
+
+
+def _coverages(
+    session: Session, size: int, focus: Places, plans: Sequence[Plan]
+) -> Iterator[tuple[Plan, Coverage]]:
+    """Detail is not worth a coordinate, so no hub follows a lean one that has more of them."""
+    fewest = 0
+    for plan in (plan for plan in plans if plan is Plan.LEAN or size > _SIZES[0]):
+        coverage = coverage_of(session, size, focus, plan)
+        if (count := len(_extent(coverage).hub.coordinates)) >= fewest:
+            yield plan, coverage
+        fewest = count if plan is Plan.LEAN else fewest
+
+
+def _extent(coverage: Coverage) -> _Extent:
+    assert coverage.cells is not None
+    assert coverage.products is not None
+    return _Extent(coverage.cells.hub, int(coverage.products.sum()))
+
+
+def _by_focus(
+    session: Session, subjects: Sequence[Linear | Ratio]
+) -> dict[Places, list[Linear | Ratio]]:
+    if len(subjects) > _FEW_SUBJECTS:
+        return {(): list(subjects)}
+    by_focus = defaultdict[Places, list[Linear | Ratio]](list)
+    for subject in subjects:
+        by_focus[focus_of(session, subject)].append(subject)
+    return by_focus
+
+
+TECHNIQUE = Technique(
+    name="sums", methods=("auto", "sums"), obstacle=_obstacle, opening=_limit_means, jobs=_jobs
+)
