@@ -173,6 +173,8 @@ def _algorithm(relaxation: Relaxation, objectives: int) -> Algorithm:
         interior = Algorithm.INTERIOR if banded else Algorithm.ITERATIVE_INTERIOR
     elif coverage.atlas is not None:
         interior = Algorithm.INTERIOR
+        # With far more rows than columns, few are tight, and the simplex method ignores the rest.
+        rows *= max(1, program.height // (2 * program.width))
     else:
         rows, interior = _MOMENT_SIMPLEX_ROWS, Algorithm.PRESOLVED_INTERIOR
     # Interior duals are never exactly zero, as columns without limits need them to be.
