@@ -1,9 +1,12 @@
+import gc
 import os
 
 import pytest
 
 # The tests already run side by side; BLAS threads would only fight them for the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# With all libraries loaded, frequent collections would take a tenth of the time.
+gc.set_threshold(50_000)
 
 
 @pytest.fixture

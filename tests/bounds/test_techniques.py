@@ -47,7 +47,9 @@ def test_the_manual_adds_a_technique_in_one_file_and_one_line(tmp_path):
         "product form",
         "switched off",
     )
-    wide = bound("production_line.toml", T1, "--without", "chain", "--region-size", "4")
+    # The copy has no compiled kernels, and would spend all its time on them.
+    slow = [word for name in ("chain", "core", "potentials") for word in ("--without", name)]
+    wide = bound("production_line.toml", T1, *slow, "--region-size", "4")
     assert wide["left_out"]["sources"] == "no transition is always enabled"
 
 
