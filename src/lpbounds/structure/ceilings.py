@@ -57,22 +57,29 @@ class Ceilings:
             return
 
     def _of_batches(self, p: int) -> Iterator[Invariant]:
-        """A batch for p may take a permit, which comes back only once p is low again."""
+        """Every batch for p may take a permit, which comes back only once p is low again."""
         net, box = self._net, self._box
         if p in net.variable_places or all(p in net.transitions[t].inputs for t in net.readers[p]):
             return
+        rises = [(change, batch) for _, change, batch in self._rises({p: 1})]
+        permits_of = [{q for q, amount in change.items() if amount < 0} for change, _ in rises]
         trials = {
-            (q, -taken, batch)
-            for _, change, batch in self._rises({p: 1})
-            for q, taken in change.items()
-            if taken < 0 and box.upper[q] < math.inf and q not in net.variable_places
+            (q, -change[q], batch)
+            for q in (set.intersection(*permits_of) - net.variable_places if rises else ())
+            for change, batch in rises
+            if box.upper[q] < math.inf
         }
         for q, permits, batch in sorted(trials):
             weights = {p: permits, q: batch}
-            after = (rise + self._most_at(t, weights) for t, _, rise in self._rises(weights))
-            total = max([Invariant.at(net.initial, weights).total, *after])
-            if total < permits * box.upper[p]:
-                yield Invariant(weights, int(total))
+            if (total := self._ceiling(weights, permits * box.upper[p])) is not None:
+                yield Invariant(weights, total)
+
+    def _ceiling(self, weights: Mapping[int, int], to_beat: int | float) -> int | None:
+        total: int | float = Invariant.at(self._net.initial, weights).total
+        for t, _, rise in self._rises(weights):
+            if total < to_beat:
+                total = max(total, rise + self._most_at(t, weights))
+        return int(total) if total < to_beat else None
 
     def _most_at(self, t: int, weights: Mapping[int, int]) -> int | float:
         """A limit on the sum in the markings where t fires."""

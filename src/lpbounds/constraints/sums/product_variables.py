@@ -18,7 +18,7 @@ from lpbounds.constraints.sums.slices import FiringSlices, Slices
 from lpbounds.lp.forms import Forms
 from lpbounds.markov.local_net import TIMED
 from lpbounds.regions.sums.firings import FiringRates
-from lpbounds.regions.sums.tallies import Tallies
+from lpbounds.regions.sums.tallies import Tallies, marked_boxes
 
 if TYPE_CHECKING:
     from lpbounds.constraints.variables import Variables
@@ -35,7 +35,7 @@ class ProductVariables:
         columns, facts = v.columns, v.facts
         self.tallies = tallies = Tallies(facts)
         count = len(facts.upper)
-        boxes = tallies.narrowed(tallies.marked, np.full(count, TIMED))
+        boxes = marked_boxes(facts)[1]
         self.place: Ints = np.flatnonzero(boxes.occupied)
         place, boxes = self.place, boxes.take(self.place)
         self.slice_of: Ints = np.full(count, -1)

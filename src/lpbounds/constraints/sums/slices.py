@@ -15,7 +15,7 @@ from lpbounds.arrays import Floats, Ints, Mask, ints, matches, sums, times
 from lpbounds.lp.forms import Forms, Rows
 from lpbounds.lp.program import Columns
 from lpbounds.regions.sums.firings import FiringRates
-from lpbounds.regions.sums.tallies import Boxes, Tallies, reduced
+from lpbounds.regions.sums.tallies import Boxes, Tallies, marked_boxes, reduced
 from lpbounds.structure.facts import Entries, entries_of
 
 
@@ -136,8 +136,8 @@ class Slices:
         charges = self.charges(k, u)
         gains = (t.mean_change for t in tallies.facts.net.transitions)
         holder = ints(max(gain, key=gain.__getitem__, default=0) for gain in gains)[u]
-        row, p = charges.row, charges.p
-        surely = np.maximum(charges.top - tallies.marked.high[holder[row], p], 0) * charges.per_lack
+        row, p, while_held = charges.row, charges.p, marked_boxes(tallies.facts)[0].high
+        surely = np.maximum(charges.top - while_held[holder[row], p], 0) * charges.per_lack
         lifted = (sums(row, surely, len(k)) > 1 + 1e-9) & self.known[k, holder]
         held = self.tokens(k, holder, lifted / np.maximum(self.boxes.high[k, holder], 1))
         surplus = (held[row] * surely).summed_by(row, len(k)) - held

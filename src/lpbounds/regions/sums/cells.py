@@ -180,9 +180,10 @@ class Cells:
         summed = kind >= len(self.tallies.kind)
         terms = times(rate, degree)[~summed].tolist()
         for tally in set(kind[summed].tolist()):
-            speed = dict.fromkeys(self.tallies.members[tally], 0.0)
-            for p in set(driver[kind == tally].tolist()):
-                speed[p] = math.fsum(rate[driver == p])
+            rates: dict[int, list[float]] = {p: [] for p in self.tallies.members[tally]}
+            for p, each in zip(*(x[kind == tally].tolist() for x in (driver, rate)), strict=True):
+                rates[p].append(each)
+            speed = {p: math.fsum(own) for p, own in rates.items()}
             places = sorted(speed, key=speed.__getitem__, reverse=fastest)
             spare = (high if fastest else low)[tally] - low[places].sum()
             room = high[places] - low[places]

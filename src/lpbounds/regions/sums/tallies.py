@@ -1,5 +1,6 @@
 """Boxes of markings over places and sums of places, narrowed by what holds in every marking."""
 
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -136,13 +137,6 @@ class Tallies:
         """So many copies of a box that holds all reachable markings."""
         return self._whole.take(np.zeros(count, dtype=int))
 
-    @cached_property
-    def marked(self) -> Boxes:
-        """For each place, a box that holds the markings in which it has a token."""
-        boxes, p = self.everywhere(len(self.kind)), np.arange(len(self.kind))
-        boxes.low[p, p] = np.maximum(boxes.low[p, p], 1)
-        return self.narrowed(boxes)
-
     def narrowed(self, boxes: Boxes, level: Ints | None = None) -> Boxes:
         """Cut off markings that break an invariant, or enable an immediate above `level`.
 
@@ -259,16 +253,29 @@ class Tallies:
         if self.unit == len(self.kind) and self.seen.all():
             return []
         kinds = sorted(set(stand_in[self.facts.regular].tolist()) - {-1})
-        transition, _, entries = self.branches
-        changes: list[Vector] = [{} for _ in transition]
-        for branch, tally, amount in zip(*(part.tolist() for part in entries), strict=True):
-            changes[branch][tally] = int(amount)
+        entries = self.branches[2]
         if np.abs(entries.value).max(initial=0) > MOST_COUNT:
             return []
-        rows, deadline = transposed(changes, kinds), self.facts.structure.step_deadline()
+        changes, among = defaultdict[int, Vector](dict), np.isin(entries.p, kinds)
+        for branch, tally, amount in zip(*(part[among].tolist() for part in entries), strict=True):
+            changes[branch][tally] = int(amount)
+        distinct = {frozenset(each.items()): each for each in changes.values()}.values()
+        rows, deadline = transposed(distinct, kinds), self.facts.structure.step_deadline()
         found = [*small_semiflows(rows, deadline)[0], *kernel(rows, deadline).basis.values()]
         start = [sum(self.facts.net.initial[p] for p in each) for each in self.members]
         return [Invariant.at(start, weights) for weights in found]
+
+
+def marked_boxes(facts: Facts) -> tuple[Boxes, Boxes]:
+    """For each place, boxes around all the markings with a token there, and the tangible ones."""
+    memo = facts.structure.memo
+    if marked_boxes not in memo:
+        tallies, p = Tallies(facts), np.arange(len(facts.upper))
+        boxes = tallies.everywhere(len(p))
+        boxes.low[p, p] = np.maximum(boxes.low[p, p], 1)
+        boxes = tallies.narrowed(boxes)
+        memo[marked_boxes] = boxes, tallies.narrowed(boxes, np.full(len(p), TIMED))
+    return memo[marked_boxes]
 
 
 def reduced(ufunc: Any, table: Floats, group: Ints, size: int, empty: float) -> Floats:
