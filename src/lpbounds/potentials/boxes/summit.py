@@ -1,9 +1,11 @@
 """A ceiling for a curved drift, which is often exact if the origin of the chart is its summit.
 
 The drift is written in the distances d of the independent coordinates from the origin. Then each
-d[a] in turn is freed of its products. Those that cannot be positive are dropped, and for the rest
+d[a] in turn is freed of its products. Some are traded by
 
-    2 d[a] (b . d)  <=  p d[a]^2 + (b . d)^2 / p,   whatever p > 0 is.
+    2 d[a] (b . d)  <=  p d[a]^2 + (b . d)^2 / p,   whatever p > 0 is,
+
+and the rest are charged at their worst, which is 0 for those that cannot be positive.
 """
 
 # mypy: disable-error-code="no-any-return"
@@ -63,11 +65,12 @@ def summit_ceiling(chart: Chart, e: Expansion, q: Quadric, unit: float, claim: f
     for left in range(count, 1, -1):
         slack = max(aim - q.terms[0, 0] - spent, 0.0) / (left - 1)
         a, p = _next_pivot(q, left, slack)
-        _free_of_products(q, a, left - 1, p)
+        if p > 0:
+            _complete_square(q, a, left - 1, p)
         excess = _greatest(q, a, left - 1, unit)
         spent += excess
         if excess > worst:
-            worst, weakest = excess, a
+            worst, weakest = excess, _culprit(q, a, left - 1)
     if weakest:
         e.blame[chart.varying[q.column[weakest]]] = np.inf
     most = q.terms[0, 0] + spent
@@ -127,25 +130,14 @@ def _substitute(chart: Chart, e: Expansion, q: Quadric, count: int) -> None:
 
 
 @jit(inline=True)
-def _harmful(q: Quadric, a: int, b: int) -> float:
-    """A term, or 0 if the signs of d[a] and d[b] keep it from being positive."""
-    same = min(q.reach[0, a], q.reach[0, b]) > 0 or min(q.reach[1, a], q.reach[1, b]) > 0
-    opposite = min(q.reach[0, a], q.reach[1, b]) > 0 or min(q.reach[1, a], q.reach[0, b]) > 0
-    is_harmless = (q.terms[a, b] > 0 and not same) or (q.terms[a, b] < 0 and not opposite)
-    return 0.0 if is_harmless else q.terms[a, b]
-
-
-@jit(inline=True)
-def _free_of_products(q: Quadric, a: int, left: int, p: float) -> None:
-    """With p = 0, the products stay for `_greatest` to charge."""
+def _complete_square(q: Quadric, a: int, left: int, p: float) -> None:
+    """Trade some products of d[a] for p d[a]^2, and a square in the others."""
     root, row = np.sqrt(p), q.row
     for m in range(left):
-        b = q.left[m]
-        harmful = _harmful(q, a, b)
-        row[m] = harmful / root if p > 0 else 0.0
-        if b or harmful != 0:
-            q.terms[a, b] = 0.0 if p > 0 else harmful
-        q.sizes[a, b] += _TINY * (harmful != 0)
+        b, row[m] = q.left[m], 0
+        if _harmful(q, a, b) != 0:
+            row[m], q.terms[a, b] = q.terms[a, b] / root, 0
+            q.sizes[a, b] += _TINY
     for m in range(left):
         b = q.left[m]
         for n in range(left if row[m] != 0 else 0):
@@ -157,25 +149,35 @@ def _free_of_products(q: Quadric, a: int, left: int, p: float) -> None:
 
 @jit(inline=True)
 def _greatest(q: Quadric, a: int, left: int, unit: float) -> float:
-    """The most that d[a] can add. The products that remain go to its slope or to squares."""
-    blur, square = unit * q.sizes[a, 0], q.terms[a, a] + unit * q.sizes[a, a]
+    """The most that d[a] adds, going up or down. Its products go to its slopes, or to squares."""
+    error, square = unit * q.sizes[a, 0], q.terms[a, a] + unit * q.sizes[a, a]
+    up, down = error + q.terms[a, 0], error - q.terms[a, 0]
     for m in range(1, left):
-        b = q.left[m]
-        size = (abs(q.terms[a, b]) + unit * q.sizes[a, b]) * (1 + unit)
-        if size == 0:
-            continue
-        if _reach(q, b) < np.inf:
-            blur += size * _reach(q, b)
+        b, term, error = q.left[m], q.terms[a, q.left[m]], unit * q.sizes[a, q.left[m]]
+        if not abs(term) + error < np.inf:
+            return np.inf
+        more_up = _most_of(q, b, term, error) if q.reach[1, a] > 0 else 0.0
+        more_down = _most_of(q, b, -term, error) if q.reach[0, a] > 0 else 0.0
+        size = (abs(term) + error) * (1 + unit)
+        if more_up + more_down < np.inf:
+            up += more_up * (1 + unit)
+            down += more_down * (1 + unit)
         elif _reach(q, a) < np.inf:
             q.sizes[b, 0] += size * _reach(q, a) / unit
         else:
             square += size
             q.terms[b, b] += size
             q.sizes[b, b] += size
-    if not blur + abs(square) + abs(q.terms[a, 0]) < np.inf:
+    if not abs(up) + abs(down) + abs(square) < np.inf:
         return np.inf
-    upward = peak(2 * (blur + q.terms[a, 0]), square, q.reach[1, a])
-    return max(upward, peak(2 * (blur - q.terms[a, 0]), square, q.reach[0, a]))
+    return max(peak(2 * up, square, q.reach[1, a]), peak(2 * down, square, q.reach[0, a]))
+
+
+@jit(inline=True)
+def _most_of(q: Quadric, b: int, term: float, error: float) -> float:
+    """The greatest term * d[b], where the term has this error."""
+    above = (error + term) * q.reach[1, b] if error + term > 0 else 0.0
+    return max(above, (error - term) * q.reach[0, b] if error - term > 0 else 0.0)
 
 
 @jit(inline=True)
@@ -183,9 +185,21 @@ def _reach(q: Quadric, a: int) -> float:
     return max(q.reach[0, a], q.reach[1, a])
 
 
+# Any answer of the rest is safe.
+
+
+@jit(inline=True)
+def _harmful(q: Quadric, a: int, b: int) -> float:
+    """A term, or 0 if the signs of d[a] and d[b] keep it from being positive."""
+    same = min(q.reach[0, a], q.reach[0, b]) > 0 or min(q.reach[1, a], q.reach[1, b]) > 0
+    opposite = min(q.reach[0, a], q.reach[1, b]) > 0 or min(q.reach[1, a], q.reach[0, b]) > 0
+    is_harmless = (q.terms[a, b] > 0 and not same) or (q.terms[a, b] < 0 and not opposite)
+    return 0.0 if is_harmless else q.terms[a, b]
+
+
 @jit(inline=True)
 def _next_pivot(q: Quadric, left: int, slack: float) -> tuple[int, float]:
-    """Move the d[a] that falls most to the end of those left, and choose its p. Any is safe."""
+    """Move the d[a] that falls most to the end of those left, and choose its p."""
     best, most = 1, -np.inf
     for m in range(1, left):
         a = q.left[m]
@@ -204,3 +218,14 @@ def _next_pivot(q: Quadric, left: int, slack: float) -> tuple[int, float]:
         is_steep = pull <= abs(q.terms[a, 0] - _harmful(q, a, 0))
         return a, 0.0 if is_steep else max(-0.98 * q.terms[a, a], 0.0)
     return a, min(max(most + slack, 0.25 * pull * reach), 30 * pull * reach) / reach**2
+
+
+@jit(inline=True)
+def _culprit(q: Quadric, a: int, left: int) -> int:
+    """No split of an endless d[a] changes its slope, but that of a factor beside it does."""
+    culprit, most = a, 0.0
+    for m in range(1, left if _reach(q, a) == np.inf else 0):
+        size = abs(_harmful(q, a, q.left[m])) * _reach(q, q.left[m])
+        if most < size < np.inf:
+            culprit, most = q.left[m], size
+    return culprit
