@@ -41,10 +41,32 @@ def ceiling(
     e: Expansion, slope: Floats, square: Floats, equations: Equations, multipliers: Floats,
     box: Floats, unit: float, scratch: Floats,
 ) -> float:  # fmt: skip
-    """Any multiples of the equations may be subtracted. Each coordinate then goes its own way."""
     totals = e.totals[0]
-    most = totals.constant + totals.cubic + totals.loose
-    size = abs(totals.constant) + totals.cubic + totals.loose
+    rest = totals.cubic + totals.loose
+    most = _greatest(e.centre, slope, square, equations, multipliers, box, unit, scratch)
+    most += totals.constant + rest + unit * (abs(totals.constant) + rest)
+    return most if most < np.inf else np.inf
+
+
+@jit()
+def is_empty(
+    centre: Floats, equations: Equations, multipliers: Floats, box: Floats, unit: float,
+    scratch: Floats,
+) -> bool:  # fmt: skip
+    """Whether the multipliers show that 0 is less than 0 at every marking of the box."""
+    nothing = scratch[2]
+    for k in range(len(nothing)):
+        nothing[k] = 0
+    return _greatest(centre, nothing, nothing, equations, multipliers, box, unit, scratch) < 0
+
+
+@jit()
+def _greatest(
+    centre: Floats, slope: Floats, square: Floats, equations: Equations, multipliers: Floats,
+    box: Floats, unit: float, scratch: Floats,
+) -> float:  # fmt: skip
+    """Any multiples of the equations may be subtracted. Each coordinate then goes its own way."""
+    most = size = 0.0
     for k in range(len(slope)):
         scratch[0, k] = scratch[1, k] = 0
     for i in range(len(multipliers)):
@@ -58,12 +80,11 @@ def ceiling(
         rest, error = slope[k] - scratch[0, k], unit * (abs(slope[k]) + scratch[1, k])
         if not error + abs(square[k]) < np.inf:
             return np.inf
-        upward = peak(rest + error, square[k], box[1, k] - e.centre[k])
-        downward = peak(error - rest, square[k], e.centre[k] - box[0, k])
-        most += max(upward, downward) - scratch[0, k] * e.centre[k]
-        size += max(upward, downward) + scratch[1, k] * abs(e.centre[k])
-    most += unit * size
-    return most if most < np.inf else np.inf
+        upward = peak(rest + error, square[k], box[1, k] - centre[k])
+        downward = peak(error - rest, square[k], centre[k] - box[0, k])
+        most += max(upward, downward) - scratch[0, k] * centre[k]
+        size += max(upward, downward) + scratch[1, k] * abs(centre[k])
+    return most + unit * size
 
 
 @jit(inline=True)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpbounds.arrays import Floats, Ints
-from lpbounds.potentials.boxes.ceiling import ceiling, separate
+from lpbounds.potentials.boxes.ceiling import ceiling, is_empty, separate
 from lpbounds.potentials.boxes.chart import Chart, start_chart
 from lpbounds.potentials.boxes.climbing import climb
 from lpbounds.potentials.boxes.coordinates import MOST_TOKENS, Equations
@@ -22,7 +22,8 @@ from lpbounds.potentials.boxes.simplex import Tableau, maximise
 from lpbounds.potentials.boxes.splitting import (
     attained,
     choose_split,
-    is_smooth_and_curved,
+    has_curvature,
+    is_worth_a_climb,
     prefer_places,
 )
 from lpbounds.potentials.boxes.summit import Quadric, summit_ceiling
@@ -78,7 +79,7 @@ def new_pool(box: Floats, compared: Ints) -> BoxPool:
         np.zeros((_FIRST_ROOM, size)),
         np.zeros((_NEAR_ROOM, size)),
         np.full(_NEAR_ROOM, -np.inf),
-        np.zeros((4, size)),
+        np.zeros((5, size)),
         compared,
     )
 
@@ -89,7 +90,7 @@ def search(
     work: Cascade, e: Expansion, tableau: Tableau, chart: Chart, quadric: Quadric, pool: BoxPool,
     stop: int, room: int,
 ) -> None:  # fmt: skip
-    state, slope, square = pool.state[0], pool.scratch[2], pool.scratch[3]
+    state, slope, square = pool.state[0], pool.scratch[3], pool.scratch[4]
     while 0 < state.pending < len(pool.depth) and state.found < room and state.boxes < stop:
         state.boxes += 1
         box, most, found = pool.boxes[state.pending - 1], -np.inf, state.found
@@ -99,10 +100,12 @@ def search(
             status = expand(net, table, claimed, box, work, e)
         if status == EVERYWHERE:
             separate(e, slope, square)
-            maximise(tableau, slope, box, e.centre)
             multipliers, unit = tableau.multipliers, claimed.unit
-            most = ceiling(e, slope, square, equations, multipliers, box, unit, pool.scratch)
-            if tangible == EVERYWHERE and most > state.claim and is_smooth_and_curved(e):
+            if maximise(tableau, slope, box, e.centre) or not is_empty(
+                e.centre, equations, multipliers, box, unit, pool.scratch
+            ):
+                most = ceiling(e, slope, square, equations, multipliers, box, unit, pool.scratch)
+            if tangible == EVERYWHERE and is_worth_a_climb(e, most - state.claim):
                 start_chart(chart, equations, box)
                 climb(chart, e, tableau.point)
                 most = min(most, summit_ceiling(chart, e, quadric, unit, state.claim))
@@ -140,7 +143,7 @@ def _judge(
             is_found = reached > state.claim and (is_near or is_spoiled)
             if is_spoiled and is_found:
                 # Parts of a curved box have other summits, which are worth finding too.
-                state.bound, is_closed = max(state.bound, reached), not is_smooth_and_curved(e)
+                state.bound, is_closed = max(state.bound, reached), not has_curvature(e)
             else:
                 is_closed = is_found or (is_spoiled and reached > -np.inf and state.found >= PLENTY)
         elif state.mode == YIELD and reached + state.slack / 2 > state.claim:

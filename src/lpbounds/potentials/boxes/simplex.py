@@ -14,7 +14,7 @@ from lpbounds.solvers.compiled.jit import jit
 
 # An endless coordinate ends here, and is made a little more rewarding than it is.
 FAR, _TILT = 1e6, 1e-7
-_PIVOTS, _TINY, _HUGE = 60, 1e-7, 1e7
+_PIVOTS, _TINY = 60, 1e-7
 
 
 class Tableau(NamedTuple):
@@ -47,8 +47,8 @@ def new_tableau(equations: Equations) -> Tableau:
 
 
 @jit()
-def maximise(tableau: Tableau, slope: Floats, box: Floats, centre: Floats) -> None:
-    """Fill in the best point and its multipliers, or huge ones if the box has no point."""
+def maximise(tableau: Tableau, slope: Floats, box: Floats, centre: Floats) -> bool:
+    """Fill in the best point and its multipliers. If there is none, they should show that."""
     rows, basis, reduced, limits, point, multipliers = tableau
     size, scale = len(slope), 1e-300
     for k in range(size):
@@ -92,12 +92,15 @@ def maximise(tableau: Tableau, slope: Floats, box: Floats, centre: Floats) -> No
                 if ratio < least:
                     entering, least = k, ratio
         if entering < 0:
-            _subtract(reduced, -np.sign(excess) * _HUGE * (scale + 1), rows, leaving)
-            break
+            for i in range(len(multipliers)):
+                value = -np.sign(excess) * rows[leaving, size + 1 + i]
+                multipliers[i] = value if abs(value) > 1e-11 else 0
+            return False
         _pivot(tableau, leaving, entering, excess)
     for i in range(len(multipliers)):
         value = -reduced[size + 1 + i]
         multipliers[i] = value if abs(value) > 1e-11 * scale else 0
+    return True
 
 
 @jit(inline=True)

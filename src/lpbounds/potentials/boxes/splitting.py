@@ -12,6 +12,8 @@ from lpbounds.solvers.compiled.jit import jit
 
 LEAST_WINS, MOST_WINS, DIFFERENCE = 1, -1, 2
 _SMALL_RANGE = 16
+# The summit's ceiling tells better than the curvature does what is to blame.
+_TIE_BREAK = 1e-6
 
 
 def compared_counts(axes: Coordinates, fluxes: Sequence[Pieces], spared: Collection[int]) -> Ints:
@@ -36,11 +38,17 @@ def compared_counts(axes: Coordinates, fluxes: Sequence[Pieces], spared: Collect
 
 
 @jit(inline=True)
-def is_smooth_and_curved(e: Expansion) -> bool:
+def has_curvature(e: Expansion) -> bool:
     is_curved = False
     for k in range(len(e.is_curved)):
         is_curved |= e.is_curved[k]
-    return is_curved and e.totals[0].largest_loose < 0
+    return is_curved
+
+
+@jit(inline=True)
+def is_worth_a_climb(e: Expansion, excess: float) -> bool:
+    """Whether curvature is the likely cause of this excess, rather than pieces that are loose."""
+    return excess > 4 * e.totals[0].loose and has_curvature(e)
 
 
 @jit()
@@ -61,13 +69,16 @@ def attained(e: Expansion, point: Floats) -> float:
 
 
 @jit()
-def choose_split(e: Expansion, box: Floats, point: Floats, split: Floats) -> bool:
-    """Fill in the split that promises most. False for a single marking."""
+def choose_split(e: Expansion, box: Floats, point: Floats, split: Floats) -> None:
+    """Fill in the split that promises most, unless the box is a single marking."""
     totals, size = e.totals[0], len(point)
+    if totals.largest_loose >= 0:
+        split[0], split[1] = totals.loose_coordinate, totals.loose_at
+        return
     for i in range(size):
         for j in range(size if e.is_curved[i] else 0):
             if e.curvature[i, j] != 0:
-                error = abs(e.curvature[i, j]) * _reach(e, box, i) * _reach(e, box, j)
+                error = _TIE_BREAK * abs(e.curvature[i, j]) * _reach(e, box, i) * _reach(e, box, j)
                 e.blame[i] += error
                 e.blame[j] += error
     best, score = -1, -1.0
@@ -78,18 +89,15 @@ def choose_split(e: Expansion, box: Floats, point: Floats, split: Floats) -> boo
             if not own <= score:
                 best, score = k, own
     if best < 0:
-        return False
+        return
     low, high = box[0, best], box[1, best]
-    if totals.largest_loose >= 0 and not 2 * totals.largest_loose < score:
-        split[0], split[1] = totals.loose_coordinate, totals.loose_at
-    elif e.blame[best] == 0 and low < point[best] < high:
+    if e.blame[best] == 0 and low < point[best] < high:
         split[0], split[1] = best, np.floor(point[best])
     elif e.radius[best] < np.inf:
         split[0], split[1] = best, np.floor(e.centre[best])
     else:
         step = _reach(e, box, best)
         split[0], split[1] = best, low + step if low > -np.inf else e.centre[best] - step
-    return True
 
 
 @jit(inline=True)

@@ -72,7 +72,7 @@ def summit_ceiling(chart: Chart, e: Expansion, q: Quadric, unit: float, claim: f
         if excess > worst:
             worst, weakest = excess, _culprit(q, a, left - 1)
     if weakest:
-        e.blame[chart.varying[q.column[weakest]]] = np.inf
+        e.blame[chart.varying[q.column[weakest]]] += spent
     most = q.terms[0, 0] + spent
     most += unit * (q.sizes[0, 0] + spent)
     return most if most < np.inf else np.inf
