@@ -9,8 +9,9 @@ import pytest
 from lpbounds.potentials.boxes.chart import new_chart, start_chart
 from lpbounds.potentials.boxes.climbing import climb
 from lpbounds.potentials.boxes.coordinates import Equations
+from lpbounds.potentials.boxes.distances import new_quadric
 from lpbounds.potentials.boxes.expansion import new_expansion
-from lpbounds.potentials.boxes.summit import new_quadric, summit_ceiling
+from lpbounds.potentials.boxes.summit import summit_ceiling
 
 _FAR = (0, 1, 2, 3, 5, 40, 10**6)
 

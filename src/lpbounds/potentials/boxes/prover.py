@@ -9,6 +9,7 @@ from lpbounds.arrays import Floats, Mask
 from lpbounds.net.measures import Linear
 from lpbounds.potentials.boxes.box_net import BoxNet, Reward
 from lpbounds.potentials.boxes.chart import new_chart
+from lpbounds.potentials.boxes.distances import new_quadric
 from lpbounds.potentials.boxes.expansion import Claimed, new_expansion
 from lpbounds.potentials.boxes.firing import (
     MOST_STEPS,
@@ -17,7 +18,6 @@ from lpbounds.potentials.boxes.firing import (
 from lpbounds.potentials.boxes.quadratic import RampQuadratic, no_potential
 from lpbounds.potentials.boxes.search import HUNT, new_pool, search
 from lpbounds.potentials.boxes.simplex import new_tableau
-from lpbounds.potentials.boxes.summit import new_quadric
 from lpbounds.potentials.boxes.tables import piece_table
 from lpbounds.rounding import error_of
 

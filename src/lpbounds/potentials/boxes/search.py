@@ -15,6 +15,7 @@ from lpbounds.potentials.boxes.ceiling import ceiling, is_empty, separate
 from lpbounds.potentials.boxes.chart import Chart, start_chart
 from lpbounds.potentials.boxes.climbing import climb
 from lpbounds.potentials.boxes.coordinates import MOST_TOKENS, Equations
+from lpbounds.potentials.boxes.distances import Quadric
 from lpbounds.potentials.boxes.expansion import Claimed, Expansion, expand
 from lpbounds.potentials.boxes.firing import EVERYWHERE, HOPELESS, NOWHERE, UNDECIDED, Cascade
 from lpbounds.potentials.boxes.narrowing import SparseRows, narrow
@@ -26,7 +27,7 @@ from lpbounds.potentials.boxes.splitting import (
     is_worth_a_climb,
     prefer_places,
 )
-from lpbounds.potentials.boxes.summit import Quadric, summit_ceiling
+from lpbounds.potentials.boxes.summit import summit_ceiling
 from lpbounds.potentials.boxes.tables import MoveTable, PieceTable
 from lpbounds.solvers.compiled.bytecode import Records
 from lpbounds.solvers.compiled.jit import jit
