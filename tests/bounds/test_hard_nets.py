@@ -7,6 +7,9 @@ import pytest
 import lpbounds
 from lpbounds import NetBuilder
 from lpbounds.arrays import ints
+from lpbounds.bounds.intervals.offers import LOWER
+from lpbounds.bounds.request import Request
+from lpbounds.bounds.techniques.regions.levels import solve_levels
 from lpbounds.constraints.variables import Coverage, Variables
 from lpbounds.lp.program import Program
 from lpbounds.net.problem import pose
@@ -223,8 +226,9 @@ def test_a_queue_that_is_not_stable_keeps_a_lower_bound_on_its_length():
 
 def test_many_tokens_keep_a_useful_lower_bound():
     net = lpbounds.example("kanban", size=100)
-    result = lpbounds.bound(net, "throughput(enter)", method="regions", region_size=8, time=300)
-    assert 0.33 < result["throughput(enter)"].lower < 0.4
+    session = Request("throughput(enter)", "regions", region_size=8).session(net)
+    list(solve_levels(session, LOWER))
+    assert 0.33 < session.result()["throughput(enter)"].lower < 0.4
 
 
 def test_shuffling_and_renaming_keeps_the_quality():
