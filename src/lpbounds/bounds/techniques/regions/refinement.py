@@ -26,6 +26,7 @@ from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 
 _WORTHWHILE_GAIN = 0.02
 _FEW_SUBJECTS = 4
+_MOST_ROWS_PER_SECOND = 10_000
 
 
 def _jobs(session: Session) -> Iterator[Job]:
@@ -43,10 +44,7 @@ def _jobs(session: Session) -> Iterator[Job]:
 def _refinements(session: Session, selector: Selector, seeds: list[LocalChain]) -> Iterator[Job]:
     large, seconds = is_large(seeds), effort(seeds) / EFFORT_PER_SECOND
     weight = 1 if len(session.ledger.open_subjects()) <= _FEW_SUBJECTS else 3
-    # A large net has its pieces, so the whole is solved only if that takes little of the time.
-    if 0 < effort(seeds) <= MOST_EFFORT and not (
-        large and 4 * seconds > session.deadline.remaining
-    ):
+    if 0 < effort(seeds) <= MOST_EFFORT and not (large and _is_too_long(session, seconds)):
         for sign in (LOWER, UPPER):
             subjects = (
                 partial(beyond_pieces, session, sign) if large else session.ledger.open_subjects
@@ -57,17 +55,27 @@ def _refinements(session: Session, selector: Selector, seeds: list[LocalChain]) 
         yield from piece_jobs(session, selector, seeds, weight)
 
 
+def _is_too_long(session: Session, seconds: float) -> bool:
+    """A large net has its pieces, so the whole is solved only if that takes little of the time."""
+    return 4 * seconds > session.deadline.remaining
+
+
 def _refine_whole(
     session: Session,
     selector: Selector,
-    chains: list[LocalChain],
+    seeds: list[LocalChain],
     subjects: Callable[[], Sequence[Linear | Ratio]],
     sign: int,
 ) -> Steps:
     """One side of the subjects over the whole net, with regions that grow while time allows."""
+    chains = seeds
     while chains and (goals := [Goal(subject, sign) for subject in subjects()]):
         spent, started, gains = 0.0, time.monotonic(), []
         relaxation = whole_program(session, chains, moments=needs_moments(session, chains))
+        # Around a shared place, the program has far more rows than the effort foretells.
+        seconds = relaxation.program.height / _MOST_ROWS_PER_SECOND
+        if chains is seeds and is_large(seeds) and _is_too_long(session, seconds):
+            return
         scores: BorderScores = defaultdict(float)
         for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
             blame_borders(session, relaxation, attempt, scores)

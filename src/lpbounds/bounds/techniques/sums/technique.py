@@ -31,9 +31,9 @@ _LARGEST_NET, _LARGEST_UNSHARED = 1_000_000, 20_000
 # With more subjects, one program with no focus serves them all.
 _FEW_SUBJECTS = 4
 _TIME_GROWTH = 2.5
-_QUICK_SECONDS = 0.3
+_QUICK_SECONDS, _WIDE_RATIO = 0.3, 0.6
 _WORTHWHILE_GAIN = 0.02
-_SHARING_WEIGHT = 4
+_SHARING_WEIGHT, _PLAIN_WEIGHT = 3, 0.7
 _LIMITS_SHARE = 0.1
 
 
@@ -80,7 +80,8 @@ def _jobs(session: Session) -> Iterator[Job]:
     )
     sizes = _SIZES if limited and (sharing or session.options.method == "sums") else ()
     for sign in (LOWER, UPPER):
-        yield Job("sums", _Side(session, sign).steps(sizes), _SHARING_WEIGHT if sharing else 1)
+        weight = _SHARING_WEIGHT if sharing else _PLAIN_WEIGHT
+        yield Job(f"sums {sign}", _Side(session, sign).steps(sizes), weight)
 
 
 class _Side:
@@ -92,14 +93,17 @@ class _Side:
         self._seconds = 0.0
 
     def steps(self, sizes: tuple[int, ...]) -> Steps:
-        """Small hubs go before a search for variances, unless that is quick."""
-        products = _relax(self._session, coverage_of(self._session))
-        yield from self._solves(products, self._session.ledger.open_subjects())
+        """Small hubs go before a long search for variances, unless all intervals are still wide."""
+        session = self._session
+        products = _relax(session, coverage_of(session))
+        yield from self._solves(products, session.ledger.open_subjects())
         variances, narrowed = Variances(products), set(self._narrowed)
         quick = variances.seconds < _QUICK_SECONDS
-        early = () if quick else sizes[:_SMALL_HUBS]
+        intervals = map(session.ledger.interval, self._open_forms())
+        wide = all(abs(low) < _WIDE_RATIO * abs(high) for low, high in intervals)
+        early = () if quick or wide else sizes[:_SMALL_HUBS]
         yield from self._hubs(early)
-        if variances.worth_seeking and self._session.allows("product_variance"):
+        if variances.worth_seeking and session.allows("product_variance"):
             hopeful = (f for f in self._open_forms() if quick or Goal(f, self._sign) in narrowed)
             yield from self._squares(variances, list(hopeful)[:_FEW_SUBJECTS])
         yield from self._hubs(sizes[len(early) :])
@@ -134,15 +138,20 @@ class _Side:
                         yield pause
 
     def _solves(self, relaxation: Relaxation, subjects: Sequence[Linear | Ratio]) -> Steps:
-        """A solve is fruitless if it removes next to none of the width."""
+        """A solve is fruitless if it removes next to none of the width.
+
+        A lower bound that doubles is promising all the same, as it may yet be far below the truth.
+        """
         session, started = self._session, time.monotonic()
         goals = [Goal(subject, self._sign) for subject in subjects]
         self._solved.update((goal, _extent(relaxation.variables.coverage)) for goal in goals)
+        before = {goal: session.ledger.least(goal).value for goal in goals}
         for attempt in tighten(session, relaxation, goals, "sums", session.deadline):
             if attempt.narrowed:
                 self._narrowed.add(attempt.goal)
             self._seconds = time.monotonic() - started
-            yield Pause(fruitless=attempt.gain < _WORTHWHILE_GAIN, next_seconds=self._seconds)
+            doubled = attempt.narrowed and 0 <= 2 * before[attempt.goal] < attempt.certificate.bound
+            yield Pause(attempt.gain < _WORTHWHILE_GAIN and not doubled, self._seconds, doubled)
             started = time.monotonic()
 
     def _open_forms(self) -> list[Linear]:
