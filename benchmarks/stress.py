@@ -40,6 +40,7 @@ from tests.judging import (
 )
 from tests.polynomial_nets import random_reaction_net
 from tests.sharing_nets import random_sharing_net
+from tests.threshold_nets import random_threshold_net
 
 _NO_SHORT_CUTS = ["chain", "product_form"]
 _CAPACITY = 26
@@ -52,6 +53,7 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "marked graph": lambda seed: (nets.random_marked_graph(seed),) * 2,
     "weighted graph": lambda seed: (nets.random_marked_graph(seed, weighted=True),) * 2,
     "sharing": lambda seed: (random_sharing_net(seed),) * 2,
+    "thresholds": lambda seed: (random_threshold_net(seed),) * 2,
     "reactions": lambda seed: (random_reaction_net(seed),) * 2,
     "phase-type": lambda seed: (nets.with_phases(nets.random_net(seed), seed),) * 2,
     "whole delays": lambda seed: (as_gamma(net := random_erlang_net(seed)), net),
@@ -68,7 +70,7 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "elimination": hearings.model_without_immediates,
     "driven file": hearings.driven_model,
 }
-_KIND_WEIGHTS = (10, 2, 2, 4, 3, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
+_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},

@@ -12,6 +12,7 @@ from lpbounds.lp.forms import full_name
 from lpbounds.net.measures import MeanTokens
 from lpbounds.net.problem import pose
 from lpbounds.regions.sums.cells import Cells
+from lpbounds.regions.sums.spokes import spokes
 from lpbounds.solvers.exact import solve_chain
 from lpbounds.studies.exact_point import exact_point
 from lpbounds.studies.validate import ROW_TOLERANCE, contradicts
@@ -66,6 +67,7 @@ def program_and_point_of_random_hub(net, seed, measures=None, truth=None, assume
         averages=session.averages,
         known=known,
         cells=cells,
+        spokes=spokes(session.facts, 1000, Deadline()),
         products=pairs,
         watch_immediates=seed % 4 < 2,
         squares=random_squares(means, seed),

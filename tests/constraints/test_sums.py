@@ -10,7 +10,7 @@ import pytest
 import lpbounds
 from lpbounds.bounds.request import Request
 from lpbounds.bounds.techniques.stability import prove_stable
-from lpbounds.bounds.techniques.sums.coverage import coverage_of, focus_of
+from lpbounds.bounds.techniques.sums.coverage import coverage_of, focus_of, products_of
 from lpbounds.bounds.techniques.sums.variances import Variances
 from lpbounds.constraints.families import families_of, own_families
 from lpbounds.constraints.variables import Coverage, Variables
@@ -56,11 +56,13 @@ def nets(seeds):
 
 
 def test_every_kind_of_row_holds_for_random_hubs():
-    checked = Counter()
+    checked, with_spokes = Counter(), 0
     for seed, net in nets(range(60)):
         program, point = program_and_point_of_random_hub(net, seed, random_measures(net, seed))
         assert broken_rows(program, point) == [], f"seed {seed}"
         checked.update({(family, index[-1]) for family, index in program.row_keys})
+        with_spokes += ("cell_balance", ("spoke1", "time")) in program.row_keys
+    assert with_spokes >= 3
     assert {family for family, _ in checked} == set(own_families("sums"))
     wanted = {(family, kind) for family, kinds in KINDS_OF_ROW.items() for kind in kinds}
     assert wanted - set(checked) == set()
@@ -150,22 +152,34 @@ def test_stations_that_collide_are_seen_through_their_totals():
     assert 0.8 <= least / objective.at(point)[0] <= 1
 
 
+def least_over(session, coverage):
+    relaxation = session.relax(coverage, families_of("sums"))
+    objective = relaxation.variables.of_linears(session.ledger.open_subjects())
+    return Solver(relaxation.program).minimise(objective, Deadline()).bound
+
+
 def test_variances_narrow_what_the_products_leave_wide():
     net, measure = lpbounds.example("call-centre", size=30), "sales_calls"
     session = Request(measure, "sums", assume="stable").session(net)
-    (subject,) = session.ledger.open_subjects()
-
-    def least(coverage):
-        relaxation = session.relax(coverage, families_of("sums"))
-        objective = relaxation.variables.of_linears([subject])
-        return relaxation, Solver(relaxation.program).minimise(objective, Deadline()).bound
-
-    products, before = least(coverage_of(session))
+    (subject,), coverage = session.ledger.open_subjects(), coverage_of(session)
+    products = session.relax(coverage, families_of("sums"))
     squares = Variances(products).squares(subject, Deadline())
-    after = least(replace(coverage_of(session), squares=squares))[1]
+    before, after = (least_over(session, replace(coverage, squares=s)) for s in (None, squares))
     # Calls come at the rate 3.
     assert 1 < before < 2 < after < 3
     assert np.isfinite(Variances(products).squares(subject, Deadline(0))).all()
+
+
+def test_spokes_show_that_an_empty_ship_sails():
+    net = lpbounds.example("container-port", size=2)
+    session = Request("handled", "sums").session(net)
+    program = session.relax(products_of(session), families_of("sums")).program
+    again, _ = from_pyomo(to_pyomo(program, "net"), program)
+    assert again.width == program.width
+    without, within = (
+        least_over(session, coverage) for coverage in (coverage_of(session), products_of(session))
+    )
+    assert 0 < 3 * without < within
 
 
 def open_pool(load):

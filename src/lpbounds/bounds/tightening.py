@@ -96,7 +96,7 @@ class Tightener:
             return
         guess = 0.0 if guess <= -1e300 else guess
         precision = max(_RATIO_PRECISION, self._session.options.gap / 50)
-        for _ in range(_RATIO_STEPS):
+        for step in range(_RATIO_STEPS):
             certificate = self.solver.minimise(surplus_form(variables, ratio, guess), deadline)
             witness = RatioWeights(self._weights(certificate), ratio, (least, most), guess)
             if deadline.passed or math.isinf(proved := witness.given(certificate.bound)):
@@ -107,6 +107,9 @@ class Tightener:
                 return
             above, below = variables.of_linears(ratio).at(certificate.point)
             if below <= 0 or above / below - proved <= precision * abs(proved):
+                return
+            # After the first, the guesses fall until only the solver's noise moves them.
+            if step and above / below >= guess:
                 return
             guess = float(above / below)
 

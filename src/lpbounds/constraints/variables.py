@@ -60,6 +60,7 @@ class Coverage:
     known: Mapping[Atom, tuple[float, float]] = field(default_factory=dict)
     lean: bool = False
     cells: Cells | None = None
+    spokes: Sequence[Cells] = ()
     products: Mask | None = None
     watch_immediates: bool = False
     squares: Floats | None = None
@@ -104,11 +105,12 @@ class Variables:
         return Layer(self.columns, self.coverage.atlas, self.throughput_limit)
 
     @cached_property
-    def cells(self) -> CellVariables:
+    def hubs(self) -> list[CellVariables]:
         assert self.coverage.cells is not None
-        return CellVariables(
-            self.columns, self.coverage.cells, self.tokens_limit, self.throughput_limit
-        )
+        return [
+            CellVariables(self.columns, cells, self.tokens_limit, self.throughput_limit)
+            for cells in (self.coverage.cells, *self.coverage.spokes)
+        ]
 
     @cached_property
     def products(self) -> ProductVariables:

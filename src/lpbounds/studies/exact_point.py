@@ -44,7 +44,8 @@ class _Reader:
         yield from self._averages()
         yield from self._higher_moments()
         if (cells := self._variables.coverage.cells) is not None:
-            yield from cell_values(cells, self._markings, self._time, self._flux)
+            for each in (cells, *self._variables.coverage.spokes):
+                yield from cell_values(each, self._markings, self._time, self._flux)
             yield from product_values(self._net, self._markings, self._time, self._flux)
         atlas = self._variables.coverage.atlas
         weights = {index[0] for group, index in self._keys if group == "weighted_share"}

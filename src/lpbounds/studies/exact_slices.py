@@ -34,7 +34,7 @@ def cell_values(
     axis, floor, ceiling = np.array(cells.hub.coordinates, int).reshape(-1, 3).T
 
     def cell_of(values: Floats) -> Ints:
-        return cells.spell(np.clip(values[:, axis], floor, ceiling))
+        return cells.names(np.clip(values[:, axis], floor, ceiling))
 
     cell, level, share = cell_of(tallies), np.full(len(time), TIMED), time.copy()
     for transition, flux in zip(net.transitions, fluxes, strict=True):

@@ -6,14 +6,17 @@ import numpy as np
 
 from lpbounds.arrays import ints, matches, sums
 from lpbounds.constraints.regional import between
+from lpbounds.constraints.sums.cell_variables import CellVariables
+from lpbounds.constraints.sums.each_hub import for_each_hub
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Rows
 from lpbounds.markov.local_net import TIMED
 
 
-def cell_balance(v: Variables) -> Iterator[Rows]:
+@for_each_hub
+def cell_balance(v: Variables, x: CellVariables) -> Iterator[Rows]:
     """The flow into each cell equals the flow out, and the tangible shares sum to 1."""
-    x, cells = v.cells, v.cells.cells
+    cells = x.cells
     source, count = cells.cell[cells.pool_layer[cells.edge_pool]], len(cells.values)
     moving = x.flow * (source != cells.target)
     inflow = moving.summed_by(cells.target, count) - moving.summed_by(source, count)
@@ -33,9 +36,10 @@ def cell_balance(v: Variables) -> Iterator[Rows]:
     yield rows.where((cells.level != TIMED) & weighed & unsure).named(*x.slices.labels(layers))
 
 
-def cell_link(v: Variables) -> Iterator[Rows]:
+@for_each_hub
+def cell_link(v: Variables, x: CellVariables) -> Iterator[Rows]:
     """Sums over the cells give the variables that all families share."""
-    x, cells = v.cells, v.cells.cells
+    cells = x.cells
     tallies, count = cells.tallies, v.throughput.size
     fired = x.flux.summed_by(tallies.bundle[cells.firings.transition], count)
     rows = v.throughput.summed_by(tallies.bundle, count).equals(fired)
@@ -61,12 +65,13 @@ def cell_link(v: Variables) -> Iterator[Rows]:
         )
 
 
-def cell_moment(v: Variables) -> Iterator[Rows]:
+@for_each_hub
+def cell_moment(v: Variables, x: CellVariables) -> Iterator[Rows]:
     """No drift of a followed tally times the indicator of a cell.
 
     The other rows tie the tally, as the firings of a pool see it, to its mean in their layer.
     """
-    x, cells = v.cells, v.cells.cells
+    cells = x.cells
     if not len(x.followed):
         return
     names = cells.tallies.names
@@ -82,13 +87,13 @@ def cell_moment(v: Variables) -> Iterator[Rows]:
     rows = (drift >= 0).tight_where(cells.tallies.settled[q]).where(varies[cell, q])
     yield rows.named(x.cell_names[cell], names[q])
     yield from x.uneven_edges[1].invariant_rows()
-    yield from _pool_rates(v)
-    yield from _fork_moves(v)
+    yield from _pool_rates(x)
+    yield from _fork_moves(x)
 
 
-def _pool_rates(v: Variables) -> Iterator[Rows]:
+def _pool_rates(x: CellVariables) -> Iterator[Rows]:
     """A tally less its least value is non-negative, so its flux lies within the pool's rates."""
-    x, cells = v.cells, v.cells.cells
+    cells = x.cells
     size = x.pool_flux.size * len(x.followed)
     pool, q, at = x.crossed(np.flatnonzero(~x.steady & (cells.pool_step > 0)))
     layer = cells.pool_layer[pool]
@@ -108,9 +113,9 @@ def _pool_rates(v: Variables) -> Iterator[Rows]:
     )
 
 
-def _fork_moves(v: Variables) -> Iterator[Rows]:
+def _fork_moves(x: CellVariables) -> Iterator[Rows]:
     """The edges of a fork share what their pool adds to a tally, and what it takes."""
-    x, names = v.cells, v.cells.cells.tallies.names
+    names = x.cells.tallies.names
     edge, q, _ = x.crossed(np.arange(x.flow.size))
     pool, tally, _ = x.crossed(np.arange(x.pool_flux.size))
     at = x.crossed(x.cells.edge_pool)[2]

@@ -59,7 +59,7 @@ class CellVariables:
     ) -> None:
         self.cells, self._columns = cells, columns
         tallies, f = cells.tallies, cells.firings
-        self.cell_names = cells.spell(cells.values)
+        self.cell_names = cells.names(cells.values)
         levels = np.array(list(map(level_name, cells.level.tolist())), dtype=object)
         labels = (self.cell_names[cells.cell], levels)
         most_flux = throughput_limit[f.transition]

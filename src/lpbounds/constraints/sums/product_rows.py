@@ -6,6 +6,8 @@ import numpy as np
 
 from lpbounds.arrays import Floats, Ints, floats, ints, matches, positions, sums
 from lpbounds.constraints.regional import between
+from lpbounds.constraints.sums.cell_variables import CellVariables
+from lpbounds.constraints.sums.each_hub import for_each_hub
 from lpbounds.constraints.variables import Variables
 from lpbounds.lp.forms import Rows
 from lpbounds.markov.local_net import TIMED
@@ -174,10 +176,11 @@ def _choices(v: Variables) -> Iterator[Rows]:
     )
 
 
-def _cell_links(v: Variables) -> Iterator[Rows]:
+@for_each_hub
+def _cell_links(v: Variables, hub: CellVariables) -> Iterator[Rows]:
     """The product of a place with a tally lies within the tally's limits in each cell."""
     x = v.products
-    cells, s = v.cells.cells, x.slices
+    cells, s = hub.cells, x.slices
     tangible = np.flatnonzero(cells.level == TIMED)
     low, high = cells.boxes.take(tangible)
     mostly_fixed = (2 * (low == high).sum(axis=0) > len(tangible)) & (
@@ -194,15 +197,16 @@ def _cell_links(v: Variables) -> Iterator[Rows]:
     layer, of = np.nonzero(high[:, tallies] > 0)
     row, at = matches(which, of)
     p, q, layer = x.place[k], tallies[which], layer[at]
-    parts = v.cells.slices.tokens(tangible[layer], p[row])
+    parts = hub.slices.tokens(tangible[layer], p[row])
     labels = (v.facts.place_names[p], cells.tallies.names[q], "cells")
     yield from between(product, parts, row, low[layer, q[row]], high[layer, q[row]], *labels)
 
 
-def _exclusions(v: Variables) -> Iterator[Rows]:
+@for_each_hub
+def _exclusions(v: Variables, hub: CellVariables) -> Iterator[Rows]:
     """In a cell where an immediate has all but a token in p and one in q, #p * #q is 0."""
     x = v.products
-    f, cells = v.facts, v.cells.cells
+    f, cells = v.facts, hub.cells
     tangible = np.flatnonzero(cells.level == TIMED)
     low, high = cells.boxes.take(tangible)
     t, place, least, most = f.thresholds
@@ -216,7 +220,7 @@ def _exclusions(v: Variables) -> Iterator[Rows]:
     useful &= cells.tallies.seen[p]
     useful[useful] = x.slices.free[k[useful], q[useful]]
     layer, row = np.nonzero(~apart & useful)
-    elsewhere = v.cells.slices.tokens(tangible[layer], p[row], high[layer, q[row]])
+    elsewhere = hub.slices.tokens(tangible[layer], p[row], high[layer, q[row]])
     product = x.slices.tokens(k[useful], q[useful]).summed_by(np.flatnonzero(useful), len(p))
     rows = (product <= elsewhere.summed_by(row, len(p))).where(useful)
     yield rows.named(f.place_names[p], f.place_names[q], f.transition_names[t[one]], "apart")

@@ -50,7 +50,10 @@ class Cells:
     its members are branches of `firings`. An *edge* is a pool and a cell that it may lead to.
     """
 
-    def __init__(self, facts: Facts, hub: Hub, most_size: float, deadline: Deadline) -> None:
+    def __init__(
+        self, facts: Facts, hub: Hub, most_size: float, deadline: Deadline, title: str = ""
+    ) -> None:
+        self.title = title  # Tells the hubs of one program apart.
         self.hub, self.tallies = hub, Tallies(facts, hub.sums, hub.hidden)
         tallies = self.tallies
         self.axis, self._floor, self._ceiling = np.array(hub.coordinates, int).reshape(-1, 3).T
@@ -108,6 +111,10 @@ class Cells:
         at = lone[edge], p[k]
         low[at], high[at] = np.maximum(low[at], least[k]), np.minimum(high[at], most[k])
         return self.tallies.narrowed(Boxes(low, high))
+
+    def names(self, values: Floats) -> Any:
+        """Of the cells with these values."""
+        return (self.title and f"{self.title}:") + self.spell(values)
 
     def spell(self, values: Floats, relation: str = "=") -> Any:
         """A name for each row of values, such as `lock=1&wait1+wait2=2`. Zeros are left out."""

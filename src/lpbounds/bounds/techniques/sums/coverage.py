@@ -1,5 +1,7 @@
 """What each program over sums covers."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from lpbounds.bounds.intervals.offers import Ratio
@@ -9,9 +11,10 @@ from lpbounds.net.expression import places_read
 from lpbounds.net.measures import Atom, Linear, Mean, MeanTokens, Throughput
 from lpbounds.regions.sums.cells import Cells
 from lpbounds.regions.sums.hubs import HubChooser, Plan
+from lpbounds.regions.sums.spokes import spokes
 from lpbounds.regions.sums.totals import Places
 
-_FEWEST_PAIRS = 6400
+_FEWEST_PAIRS, _SPOKES_SIZE = 6400, 6000
 
 
 def chooser_of(session: Session) -> HubChooser:
@@ -56,6 +59,22 @@ def coverage_of(
         products=pairs,
         watch_immediates=bool(affordable and pairs.all() and not cells.hub.coordinates),
     )
+
+
+def products_of(session: Session) -> Coverage:
+    """No main hub. A small net has its spokes, once every mean has a limit."""
+    coverage = coverage_of(session)
+    if coverage.watch_immediates and has_limits(session):
+        return replace(coverage, spokes=session.shared(_spokes_of))
+    return coverage
+
+
+def _spokes_of(session: Session) -> list[Cells]:
+    return spokes(session.facts, _SPOKES_SIZE, session.deadline)
+
+
+def has_limits(session: Session) -> bool:
+    return all(session.ledger.interval(Linear.of(each))[1] < np.inf for each in unlimited(session))
 
 
 def unlimited(session: Session) -> list[Atom]:

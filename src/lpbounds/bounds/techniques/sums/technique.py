@@ -12,7 +12,14 @@ from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Ratio
 from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
-from lpbounds.bounds.techniques.sums.coverage import chooser_of, coverage_of, focus_of, unlimited
+from lpbounds.bounds.techniques.sums.coverage import (
+    chooser_of,
+    coverage_of,
+    focus_of,
+    has_limits,
+    products_of,
+    unlimited,
+)
 from lpbounds.bounds.techniques.sums.variances import Variances
 from lpbounds.bounds.tightening import offer_implied_limits, tighten
 from lpbounds.constraints.families import Relaxation
@@ -75,10 +82,8 @@ def _obstacle(session: Session) -> str | None:
 
 def _jobs(session: Session) -> Iterator[Job]:
     sharing = session.shared(chooser_of).sees_sharing
-    limited = all(
-        session.ledger.interval(Linear.of(each))[1] < np.inf for each in unlimited(session)
-    )
-    sizes = _SIZES if limited and (sharing or session.options.method == "sums") else ()
+    wanted = sharing or session.options.method == "sums"
+    sizes = _SIZES if wanted and has_limits(session) else ()
     for sign in (LOWER, UPPER):
         weight = _SHARING_WEIGHT if sharing else _PLAIN_WEIGHT
         yield Job(f"sums {sign}", _Side(session, sign).steps(sizes), weight)
@@ -95,30 +100,31 @@ class _Side:
     def steps(self, sizes: tuple[int, ...]) -> Steps:
         """Small hubs go before a long search for variances, unless all intervals are still wide."""
         session = self._session
-        products = _relax(session, coverage_of(session))
-        yield from self._solves(products, session.ledger.open_subjects())
+        products = _relax(session, products_of(session))
+        yield from self._solves(products, self._open_forms())
         variances, narrowed = Variances(products), set(self._narrowed)
         quick = variances.seconds < _QUICK_SECONDS
         intervals = map(session.ledger.interval, self._open_forms())
         wide = all(abs(low) < _WIDE_RATIO * abs(high) for low, high in intervals)
         early = () if quick or wide else sizes[:_SMALL_HUBS]
         yield from self._hubs(early)
-        if variances.worth_seeking and session.allows("product_variance"):
-            hopeful = (f for f in self._open_forms() if quick or Goal(f, self._sign) in narrowed)
-            yield from self._squares(variances, list(hopeful)[:_FEW_SUBJECTS])
+        wanted = variances.worth_seeking and session.allows("product_variance")
+        hopeful = (f for f in self._open_forms() if quick or Goal(f, self._sign) in narrowed)
+        yield from self._squares(variances, list(hopeful)[:_FEW_SUBJECTS] if wanted else [])
         yield from self._hubs(sizes[len(early) :])
 
     def _squares(self, variances: Variances, forms: list[Linear]) -> Steps:
-        """These forms each get squares of their own, and all of those serve the other subjects."""
+        """These forms each get squares of their own. Together those serve all other subjects."""
         session, found = self._session, []
         for form in forms:
             yield Pause(fruitless=True, next_seconds=variances.seconds)
             found.append(variances.squares(form.scaled(self._sign), session.deadline))
-            coverage = replace(coverage_of(session), squares=found[-1])
+            coverage = replace(products_of(session), squares=found[-1])
             yield from self._solves(_relax(session, coverage), [form])
-        if found and (others := [s for s in session.ledger.open_subjects() if s not in forms]):
-            coverage = replace(coverage_of(session), squares=np.vstack(found))
-            yield from self._solves(_relax(session, coverage), others)
+        solved = forms if found else self._open_forms()
+        if rest := [each for each in session.ledger.open_subjects() if each not in solved]:
+            coverage = replace(products_of(session), squares=np.vstack(found) if found else None)
+            yield from self._solves(_relax(session, coverage), rest)
 
     def _hubs(self, sizes: tuple[int, ...]) -> Steps:
         """Each size tries the plans that gained at the last, or else all of them."""
