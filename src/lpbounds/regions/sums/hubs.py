@@ -5,6 +5,7 @@ tokens in each kind of place. Either way the component in `focus` is seen place 
 """
 
 import math
+from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from enum import Enum, auto
@@ -117,10 +118,9 @@ class HubChooser:
         while most_size and (cells := fitting(wide + 1, reaches[0])) and cells is not best:
             best, wide = cells, wide + 1
         # Wider windows gain a lean hub little while it lacks one of its few coordinates.
-        for reach in reaches[1:] if best and (cells or not lean) else ():
-            if (cells := fitting(wide, reach)) is None:
-                break
-            best = cells
+        if best and (cells or not lean):
+            count = bisect_left(reaches, True, 1, key=lambda reach: not fitting(wide, reach))
+            best = fitting(wide, reaches[count - 1])
         return best or Cells(self._facts, Hub(), math.inf, self._deadline)
 
     def _hub(self, focus: Places, plan: Plan, wide: int, reach: float) -> Hub:

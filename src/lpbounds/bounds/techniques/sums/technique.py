@@ -40,7 +40,7 @@ _FEW_SUBJECTS = 4
 _TIME_GROWTH = 2.5
 _QUICK_SECONDS, _WIDE_RATIO = 0.3, 0.6
 _WORTHWHILE_GAIN = 0.02
-_SHARING_WEIGHT, _PLAIN_WEIGHT = 3, 0.7
+_SHARING_WEIGHT = 4
 _LIMITS_SHARE = 0.1
 
 
@@ -85,31 +85,33 @@ def _jobs(session: Session) -> Iterator[Job]:
     wanted = sharing or session.options.method == "sums"
     sizes = _SIZES if wanted and has_limits(session) else ()
     for sign in (LOWER, UPPER):
-        weight = _SHARING_WEIGHT if sharing else _PLAIN_WEIGHT
-        yield Job(f"sums {sign}", _Side(session, sign).steps(sizes), weight)
+        yield Job("sums", _Side(session, sign).steps(sizes), _SHARING_WEIGHT if sharing else 1)
 
 
 class _Side:
     def __init__(self, session: Session, sign: int) -> None:
         self._session, self._sign = session, sign
-        self._solved: set[tuple[Goal, _Extent]] = set()
-        self._narrowed: set[Goal] = set()
+        self._solved: set[tuple[Linear | Ratio, _Extent]] = set()
+        self._led_by_products: set[Linear | Ratio] = set()
         self._gainful: dict[Places, list[Plan]] = {}
         self._seconds = 0.0
 
     def steps(self, sizes: tuple[int, ...]) -> Steps:
-        """Small hubs go before a long search for variances, unless all intervals are still wide."""
+        """Small hubs go before a long search for variances, unless all intervals are still wide.
+
+        Such a search is made only for the bounds that the products hold.
+        """
         session = self._session
         products = _relax(session, products_of(session))
         yield from self._solves(products, self._open_forms())
-        variances, narrowed = Variances(products), set(self._narrowed)
+        variances = Variances(products)
         quick = variances.seconds < _QUICK_SECONDS
         intervals = map(session.ledger.interval, self._open_forms())
         wide = all(abs(low) < _WIDE_RATIO * abs(high) for low, high in intervals)
         early = () if quick or wide else sizes[:_SMALL_HUBS]
         yield from self._hubs(early)
         wanted = variances.worth_seeking and session.allows("product_variance")
-        hopeful = (f for f in self._open_forms() if quick or Goal(f, self._sign) in narrowed)
+        hopeful = (f for f in self._open_forms() if quick or f in self._led_by_products)
         yield from self._squares(variances, list(hopeful)[:_FEW_SUBJECTS] if wanted else [])
         yield from self._hubs(sizes[len(early) :])
 
@@ -137,7 +139,7 @@ class _Side:
                 gainful = self._gainful[focus] = []
                 for plan, coverage in _coverages(session, size, focus, plans):
                     extent = _extent(coverage)
-                    fresh = [f for f in forms if (Goal(f, self._sign), extent) not in self._solved]
+                    fresh = [f for f in forms if (f, extent) not in self._solved]
                     for pause in self._solves(_relax(session, coverage), fresh) if fresh else ():
                         if not pause.fruitless and plan not in gainful:
                             gainful.append(plan)
@@ -150,11 +152,14 @@ class _Side:
         """
         session, started = self._session, time.monotonic()
         goals = [Goal(subject, self._sign) for subject in subjects]
-        self._solved.update((goal, _extent(relaxation.variables.coverage)) for goal in goals)
+        extent = _extent(relaxation.variables.coverage)
+        self._solved.update((subject, extent) for subject in subjects)
         before = {goal: session.ledger.least(goal).value for goal in goals}
         for attempt in tighten(session, relaxation, goals, "sums", session.deadline):
-            if attempt.narrowed:
-                self._narrowed.add(attempt.goal)
+            if attempt.narrowed and not extent.hub.coordinates:
+                self._led_by_products.add(attempt.goal.subject)
+            elif attempt.gain >= _WORTHWHILE_GAIN:
+                self._led_by_products.discard(attempt.goal.subject)
             self._seconds = time.monotonic() - started
             doubled = attempt.narrowed and 0 <= 2 * before[attempt.goal] < attempt.certificate.bound
             yield Pause(attempt.gain < _WORTHWHILE_GAIN and not doubled, self._seconds, doubled)
