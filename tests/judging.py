@@ -67,7 +67,7 @@ def program_and_point_of_random_hub(net, seed, measures=None, truth=None, assume
         averages=session.averages,
         known=known,
         cells=cells,
-        spokes=spokes(session.facts, 1000, Deadline()),
+        spokes=spokes(session.facts, (atom.reward for atom in session.averages), 400, Deadline()),
         products=pairs,
         watch_immediates=seed % 4 < 2,
         squares=random_squares(means, seed),

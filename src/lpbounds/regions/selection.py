@@ -33,6 +33,12 @@ def weighting_places(facts: Facts, regions: Iterable[Region]) -> list[int]:
     return places if len(places) <= _MOST_LAYERS else []
 
 
+def deciding_ceiling(reward: Expr) -> int:
+    """A condition such as #p >= 7 is decided by a ceiling just above its constants."""
+    constants = [abs(float(leaf)) for leaf in leaves(reward) if isinstance(leaf, Number)]
+    return math.floor(max(constants, default=1)) + 1
+
+
 def effort(chains: Sequence[LocalChain]) -> float:
     """Roughly in proportion to the time that an interior-point solve over these regions takes."""
     if not chains:
@@ -96,9 +102,7 @@ class Selector:
         """A region in which a function of the marking is known, or as nearly so as fits."""
         if not (places := places_read(reward)):
             return None
-        # A condition such as #p >= 7 is decided by a ceiling just above its constants.
-        constants = [abs(float(leaf)) for leaf in leaves(reward) if isinstance(leaf, Number)]
-        ceiling = math.floor(max(constants, default=1)) + 1
+        ceiling = deciding_ceiling(reward)
         plans: list[tuple[Iterable[int], float]] = [
             (self.groups.completed(set(places)), ceiling),
             (places, ceiling),

@@ -70,7 +70,8 @@ def products_of(session: Session) -> Coverage:
 
 
 def _spokes_of(session: Session) -> list[Cells]:
-    return spokes(session.facts, _SPOKES_SIZE, session.deadline)
+    rewards = (atom.reward for atom in session.averages)
+    return spokes(session.facts, rewards, _SPOKES_SIZE, session.deadline)
 
 
 def has_limits(session: Session) -> bool:
