@@ -33,14 +33,15 @@ from lpbounds.solvers.compiled.bytecode import Records
 from lpbounds.solvers.compiled.jit import jit
 
 # What to do about a marking above the claim. It is noted, and then:
-HUNT = 0  # its box is closed as it is, and the search jumps to a large box;
+HUNT = 0  # its box is closed as it is;
 YIELD = 1  # the claim rises to `slack` above it;
 EXCEPT = 2  # it alone is left out of the bound.
 
 _FIRST_ROOM, _NEAR_ROOM = 256, 3000
 # An endless coordinate is split no further out than this.
 _FARTHEST = 2**24
-_JUMP_TRIES = 8
+# A hunt jumps about, so as to see all kinds of boxes early, until so many are pending.
+_JUMP_TRIES, _MOST_PENDING = 3, 20_000
 # Once a hunt has found so many, and its bound is `useless`, it looks at each box's summit only.
 PLENTY = 10
 # `done` is the share of the tree that is closed, and `refined` counts the splits for curvature.
@@ -123,7 +124,7 @@ def search(
             prefer_places(pool.compared, box, work.split)
             if status == HOPELESS or not _split(pool, int(work.split[0]), work.split[1]):
                 state.bound, state.pending = np.inf, 0
-        if state.mode == HUNT and state.found > found:
+        if state.mode == HUNT and (status >= 0 or state.found > found):
             _jump(pool)
 
 
@@ -189,9 +190,9 @@ def _split(pool: BoxPool, k: int, at: float) -> bool:
 def _jump(pool: BoxPool) -> None:
     """Let the largest of a few random boxes change places with the last."""
     best = last = pool.state[0].pending - 1
-    for _ in range(_JUMP_TRIES if last > 0 else 0):
+    for _ in range(1 + _random(pool) % _JUMP_TRIES if 0 < last < _MOST_PENDING else 0):
         other = _random(pool) % last
-        best = other if pool.depth[other] < pool.depth[best] else best
+        best = other if best == last or pool.depth[other] < pool.depth[best] else best
     if best != last:
         pool.depth[best], pool.depth[last] = pool.depth[last], pool.depth[best]
         for side in range(2):

@@ -83,12 +83,11 @@ class Refinement:
             elif prover.is_finished and not len(prover.found):
                 self.promise = 0
                 return
-            if state["refined"] < _FLAT * state["boxes"]:
-                gift /= 4
-            elif seconds > _HUNT_SHARE * before:
-                gift = min(2 * gift, _MOST_GIFT)
-            elif prover.bound < state["useless"] and seconds < _QUICK * before:
+            is_flat = state["refined"] < _FLAT * state["boxes"]
+            if prover.bound < state["useless"] and (is_flat or seconds < _QUICK * before):
                 gift /= 2
+            elif seconds > _HUNT_SHARE * before and not is_flat:
+                gift = min(2 * gift, _MOST_GIFT)
             patience = seconds if len(prover.found) > fit.batch / 3 else math.inf
             if len(prover.found) + len(prover.near):
                 fit.add(

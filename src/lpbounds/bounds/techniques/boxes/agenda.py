@@ -30,8 +30,8 @@ _MOST_SECONDS = 600
 # A richer shape is hoped to gain this share of the distance to the estimate. It is less by this
 # factor for each shape in a row that had nothing to offer.
 _HOPE, _DISAPPOINTMENT = 0.5, 0.3
-# A shape is given up if a search would take so many times the time left.
-_HOPELESS = 4
+# A proof takes several searches. A shape is given up if the time left allows too few.
+_FEWEST_SEARCHES, _MANY_SEARCHES = 1, 16
 _SHARE_OF_GAP = 0.2
 
 
@@ -126,9 +126,9 @@ class Agenda:
                 witness = WholePotential(net, proved.h, claim)
                 session.ledger.record(Offer(goal, -goal.sign * claim, "potential", witness))
             searches = refinement.pace * session.deadline.remaining
-            yield Pause(promising=refinement.is_promising and searches > _HOPELESS)
+            yield Pause(promising=refinement.is_promising and searches > _MANY_SEARCHES)
         with self._lock:
-            if 0 < _HOPELESS * refinement.pace * session.deadline.remaining < 1:
+            if 0 < refinement.pace * session.deadline.remaining < _FEWEST_SEARCHES:
                 del self._shapes[side.rung :]
             if allowance.remaining <= 0 and refinement.is_promising:
                 side.hope = refinement.promise / (refinement.promise + refinement.distance)

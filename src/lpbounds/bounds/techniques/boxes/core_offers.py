@@ -65,6 +65,11 @@ class CoreOffers:
         self._session, self._ground, self._chain = session, ground, chain
         self._outsides, self._exits, self._is_deepened = outsides, chain.exits(), False
 
+    @property
+    def leak(self) -> float:
+        """What the exits add to a bound, for each unit of c."""
+        return abs(self._exits.heights.average)
+
     def prospects(self) -> Iterator[Prospect | None]:
         """One for each open form, with None between slices of work."""
         ledger, chain, net = self._session.ledger, self._chain, self._ground.net
@@ -77,7 +82,7 @@ class CoreOffers:
                 if not self._outsides.get(goal, _UNKNOWN).bound <= value:
                     yield from self._hold_outside(form, goal, value, size)
                 scale, bound = self._outsides[goal]
-                slack = scale * abs(self._exits.heights.average)
+                slack = scale * self.leak
                 known = max(-ledger.least(goal).value - value, 0)
                 if bound < math.inf and known:
                     excess = min(excess, slack / (_WORTHWHILE * known))

@@ -46,6 +46,7 @@ class Stages:
         self._graph, self._strengths = MarkingGraph(ground.net, counted), list(_STRENGTHS)
         self._fence: tuple[Fence, Ints] | None = None
         self._outsides: dict[Goal, Outside] = {}
+        self._last: tuple[int, float] | None = None  # The size and leak of a core with this fence.
         self._is_promising = ground.survey.revisits > _MANY_REVISITS
 
     def steps(self) -> Steps:
@@ -89,13 +90,21 @@ class Stages:
                 if prospect.subject in session.ledger.open_subjects():
                     yield from offers.offer(prospect)
             room, excess = self._room(seconds), min((p.excess for p in prospects), default=math.inf)
-            if room < _LEAST_GROWTH or not excess < room**_STEEPEST_GAIN:
+            if room < _LEAST_GROWTH or not excess < room ** self._steepest_gain(size, offers.leak):
                 return
             self._is_promising = excess < room
             # Two stages of equal growth do better than a full one and a small one.
             factor = room if room < 1.5 * _MOST_GROWTH else min(_MOST_GROWTH, math.sqrt(room / 1.5))
             growing = self._allowance(1)
             yield from growing.charged(grow(chain, int(factor * size)))
+
+    def _steepest_gain(self, size: int, leak: float) -> float:
+        """The power of the size with which widths may fall from now on."""
+        before, self._last = self._last, (size, leak)
+        if not (before and before[1] > 0 and leak > 0):
+            return _STEEPEST_GAIN
+        so_far = math.log(before[1] / leak) / math.log(size / before[0])
+        return min(1 + 2 * max(so_far, 0), _STEEPEST_GAIN)
 
     def _worth_solving(
         self, prospects: list[Prospect], each: float, stage: float
@@ -135,7 +144,7 @@ class Stages:
                 break
             yield
         if prover.bound <= 0 and fence.is_well_formed(net):
-            self._fence, self._outsides = (fence, graph.add(prover.found)), {}
+            self._fence, self._outsides, self._last = (fence, graph.add(prover.found)), {}, None
             graph.open(self._fence[1], self._session.deadline)
         else:
             self._strengths.clear()
