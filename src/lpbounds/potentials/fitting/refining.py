@@ -41,12 +41,14 @@ class Refinement:
     """Gains below `precision`, as a share of the reward's size, are not pursued.
 
     `promise` is the gain that the last fit had in sight, and `distance` what it would leave.
-    `pace` is the greatest share of a search that was done in a second.
+    `pace` is the greatest share of a search that was done in a second. If it `is_over`, more time
+    would not help.
     """
 
     def __init__(self, fit: Fit, precision: float, allowance: Allowance) -> None:
         self._fit, self._fine, self._allowance = fit, precision * fit.unit, allowance
         self.promise = self.distance = self.pace = 0.0
+        self.is_over = False
 
     @property
     def is_promising(self) -> bool:
@@ -66,6 +68,7 @@ class Refinement:
             self.distance, known = abs(level - fit.estimate), min(best(), own)
             self.promise = min(known - level, 3 * self.distance + fit.unit)
             if not self.promise > max(2 * fine, _WORTHWHILE * self.distance):
+                self.is_over = True
                 return
             slack = self._slack(gift)
             prover = Prover(fit.net, fit.reward, h, level + slack, HUNT)
@@ -81,7 +84,7 @@ class Refinement:
                 own, self.promise = prover.bound, prover.bound - level
                 yield Proved(h, own)
             elif prover.is_finished and not len(prover.found):
-                self.promise = 0
+                self.promise, self.is_over = 0, True
                 return
             is_flat = state["refined"] < _FLAT * state["boxes"]
             if prover.bound < state["useless"] and (is_flat or seconds < _QUICK * before):
@@ -90,11 +93,7 @@ class Refinement:
                 gift = min(2 * gift, _MOST_GIFT)
             patience = seconds if len(prover.found) > fit.batch / 3 else math.inf
             if len(prover.found) + len(prover.near):
-                fit.add(
-                    np.unique(prover.found[-2 * fit.batch :], axis=0),
-                    prover.near,
-                    allowance.deadline,
-                )
+                fit.add(np.unique(prover.found[-2 * fit.batch :], axis=0), prover.near)
 
     def _slack(self, gift: float) -> float:
         return max(gift * self.promise, _LEAST_GIFT * self.distance, self._fine)

@@ -6,8 +6,6 @@ import threading
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from lpbounds.arrays import Floats
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal, Offer
 from lpbounds.bounds.scheduler import Pause, Steps
@@ -32,6 +30,9 @@ _MOST_SECONDS = 600
 _HOPE, _DISAPPOINTMENT = 0.5, 0.3
 # A proof takes several searches. A shape is given up if the time left allows too few.
 _FEWEST_SEARCHES, _MANY_SEARCHES = 1, 16
+# A shape of little promise is finished only if its side has had at most this share of the time.
+_CHEAP = 0.25
+_MOST_FITS_KEPT = 8
 _SHARE_OF_GAP = 0.2
 
 
@@ -61,6 +62,7 @@ class _Side:
     spent: float = 0.0
     hope: float = _HOPE
     telling: Floats | None = None
+    fit: Fit | None = None
 
 
 class Agenda:
@@ -109,15 +111,12 @@ class Agenda:
         """It grows with the relative gain that its next turn may bring."""
         known = min(self._known(side), 1e300)
         distance = abs(side.estimate - known) / (abs(side.estimate) + abs(known) or 1)
-        return math.sqrt(1e-4 + side.hope * distance)
+        return math.cbrt(1e-4 + side.hope * distance)
 
     def _attempt(self, side: _Side, shape: PotentialShape, allowance: Allowance) -> Steps:
         session, net, goal = self._session, self._ground.net, side.goal
         with allowance.running():
-            fit = Fit(net, self._ground.survey, shape, side.reward)
-            if side.telling is not None:
-                bad, doubtful = np.split(side.telling, [2 * fit.batch])
-                fit.add(bad, doubtful, session.deadline)
+            fit = side.fit or Fit(net, self._ground.survey, shape, side.reward, side.telling)
         refinement = Refinement(fit, session.options.gap * _SHARE_OF_GAP, allowance)
         has_proved = False
         for proved in refinement.steps(lambda: self._known(side)):
@@ -128,14 +127,16 @@ class Agenda:
             searches = refinement.pace * session.deadline.remaining
             yield Pause(promising=refinement.is_promising and searches > _MANY_SEARCHES)
         with self._lock:
-            if 0 < refinement.pace * session.deadline.remaining < _FEWEST_SEARCHES:
+            side.spent, side.telling, side.fit = side.spent + allowance.spent, fit.telling(), None
+            left = session.deadline.remaining
+            if 0 < refinement.pace * left < _FEWEST_SEARCHES:
                 del self._shapes[side.rung :]
-            if allowance.remaining <= 0 and refinement.is_promising:
-                side.hope = refinement.promise / (refinement.promise + refinement.distance)
+            if not refinement.is_over and (refinement.is_promising or side.spent < _CHEAP * left):
+                side.hope = refinement.promise / (refinement.promise + refinement.distance or 1)
+                side.fit = fit if len(self._sides) < _MOST_FITS_KEPT else None
             else:
                 is_offered = has_proved or refinement.is_promising
                 side.rung += 1
                 side.hope = _HOPE if is_offered else side.hope * _DISAPPOINTMENT
-            side.spent, side.telling = side.spent + allowance.spent, fit.telling()
             self._sides.append(side)
         yield Pause()
