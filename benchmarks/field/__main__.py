@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
 
-from benchmarks.field import ablation
+from benchmarks.field import ablation, rivals
 from benchmarks.field.cases import DEFAULT_TIME, HARD, HARD_NETS, LINES, SECTIONS, Case, all_cases
 from benchmarks.field.report import section_table
 from benchmarks.field.runs import Runner
@@ -29,7 +29,9 @@ def main(words: Sequence[str] | None = None) -> int:
     if not cases:
         parser.error("no net is left to run")
     runner = Runner(args.results, args.simulation_time)
-    if args.without is None:
+    if args.rivals:
+        misses = _race(runner, cases)
+    elif args.without is None:
         misses = _measure(runner, cases, args.empty_cache)
     else:
         known = ablation.technique_names()
@@ -55,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--results", type=Path, default=_RESULTS, metavar="FILE", help="where runs are saved")
     add_mode("--empty-cache", action="store_true", help="compile in every run; judge no width")
     add_mode("--without", nargs="*", metavar="TECHNIQUE", help="switch off these, or each, in turn")
+    add_mode("--rivals", action="store_true", help="give each named method half the time")
     return parser
 
 
@@ -64,7 +67,7 @@ def _hyphenated(name: str) -> str:
 
 def _chosen(args: argparse.Namespace) -> list[Case]:
     unwanted = {DEFAULT_TIME} if args.without is not None else {LINES}
-    if args.time is not None or args.empty_cache:
+    if args.time is not None or args.empty_cache or args.rivals:
         unwanted.add(DEFAULT_TIME)
     sections = args.section or set(SECTIONS) - unwanted
     cases = [
@@ -108,6 +111,14 @@ def _ablate(runner: Runner, cases: Sequence[Case], techniques: Sequence[str]) ->
     ]
     print(ablation.ablation_table(techniques, comparisons, faults).text(), end="\n\n")
     return faults
+
+
+def _race(runner: Runner, cases: Sequence[Case]) -> list[str]:
+    verdicts = [Verdict(case, runner.bound(case), runner.references(case)) for case in cases]
+    runs = [(auto, rivals.run_rivals(runner, auto)) for auto in verdicts]
+    misses = [defeat for run in runs for defeat in rivals.defeats(*run)]
+    print(rivals.rivals_table(runs, misses).text(), end="\n\n")
+    return misses
 
 
 if __name__ == "__main__":

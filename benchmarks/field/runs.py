@@ -28,13 +28,9 @@ class Runner:
             entry = json.loads(line)
             self._done[entry["key"]] = Run(**entry["run"])
 
-    def bound(self, case: Case, *, without: str | None = None, empty_cache: bool = False) -> Run:
-        words = [
-            "bound",
-            "--time",
-            f"{case.seconds:g}",
-            *(["--without", without] if without else []),
-        ]
+    def bound(self, case: Case, *, empty_cache: bool = False, **flags: str) -> Run:
+        words = ["bound", "--time", f"{case.seconds:g}"]
+        words += [word for flag, value in flags.items() for word in (f"--{flag}", value)]
         return self._run(case, words, case.seconds, empty_cache)
 
     def references(self, case: Case) -> dict[str, Reference]:

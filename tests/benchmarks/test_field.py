@@ -9,6 +9,7 @@ from benchmarks import processes
 from benchmarks.field import __main__ as command
 from benchmarks.field.ablation import Comparison, worth_rerunning
 from benchmarks.field.cases import Case, Reference, all_cases
+from benchmarks.field.rivals import defeats
 from benchmarks.field.verdicts import MEDIAN_THROUGHPUT, WIDEST, Verdict
 from benchmarks.processes import FAILED, OK, Run
 from lpbounds.net.problem import pose
@@ -66,6 +67,21 @@ def test_a_technique_is_switched_off_where_it_may_matter():
     assert worth_rerunning("stability", [by_window, by_liu]) == [by_liu]
     assert list(Comparison("windows", by_window, by_liu).losses()) == [("x", "9.5%", "50.0%")]
     assert list(Comparison("liu", by_liu, by_window).losses()) == []
+
+
+@pytest.mark.parametrize(
+    ("own", "other", "is_beaten"),
+    [
+        ((0.5, 1.1), (0.6, 2), True),
+        ((0.5, None), (0, 9), True),
+        ((0.5, 1.1), (0.51, 1.1), False),
+        ((0.999, 1.001), (1, 1), False),
+        ((0.5, None), (0, None), False),
+    ],
+)
+def test_a_rival_wins_by_a_clear_gain_on_either_side(own, other, is_beaten):
+    auto, rival = (verdict(finished({"x": each})) for each in (own, other))
+    assert list(defeats(auto, {"liu": rival})) == ["line: liu beats it on x"] * is_beaten
 
 
 def test_every_case_asks_for_measures_that_its_net_has(tmp_path):
