@@ -43,6 +43,7 @@ def test_an_open_net_needs_no_assumption(name):
     measures = ["tokens(urgent) + tokens(plain)", "throughput(reply)"]
     bounds = lpbounds.bound(priority_queue(), measures, time=60, **only(name))
     assert not bounds.assumptions
+    assert any("is stable" in note for note in bounds.notes) == (name == "core")
     for text, truth in zip(measures, (0.7 / 0.3, 0.35), strict=True):
         assert bounds[text].lower <= truth <= bounds[text].upper <= 1.02 * truth
     assert bounds["throughput(reply)"].lower > 0.98 * 0.35
@@ -54,6 +55,7 @@ def test_a_queue_that_fills_for_ever_gets_no_finite_bound(name, load):
     measures = ["tokens(plain)", "throughput(reply)"]
     bounds = lpbounds.bound(priority_queue(load), measures, time=1, **only(name))
     assert bounds["tokens(plain)"].upper == np.inf
+    assert not any("is stable" in note for note in bounds.notes)
     assert bounds["throughput(reply)"].lower <= 1 - load / 2 <= bounds["throughput(reply)"].upper
 
 

@@ -68,6 +68,8 @@ class Stages:
         if not (outline and self._fence):
             session.obstacles["core"] = "no fence was found around the likely markings"
             return
+        if self._fence[0].least_pull > 0 and not session.facts.settled.all():
+            session.note("The net is stable: a fence proves that it returns to a finite core.")
         self._is_promising = ground.survey.revisits > _MANY_REVISITS
         home = seed(graph, ground.survey.likely.points, _FIRST_SIZE, session.deadline)
         size, growing = 0, self._allowance(1)
