@@ -12,6 +12,7 @@ from lpbounds.bounds.request import Request
 from lpbounds.bounds.techniques.regions.levels import solve_levels
 from lpbounds.constraints.variables import Coverage, Variables
 from lpbounds.lp.program import Program
+from lpbounds.net.measures import Throughput
 from lpbounds.net.problem import pose
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
@@ -248,11 +249,15 @@ def test_shuffling_and_renaming_keeps_the_quality():
     assert one.width < 0.05
 
 
-def test_a_marking_that_grows_as_fast_as_its_chance_falls_is_not_held_to_zero():
-    """At time s, the colony is alive with the chance exp(-s), and then has exp(s) cells."""
-    builder = NetBuilder().place("alive", 1).place("cells", 1).timed("die", "alive", rate=1)
-    net = builder.timed("split", "alive", ["alive", "cells"], rate="#cells").build()
-    variables = Variables(Facts(Structure(pose(net).net)), Coverage(pairs=4))
+@pytest.mark.parametrize("most_deaths", [math.inf, 0.0, 5e-324])
+def test_a_marking_that_grows_as_fast_as_its_chance_falls_is_not_held_to_zero(most_deaths):
+    """At time s, the colony is alive with the chance exp(-4s), and then has exp(4s) cells."""
+    builder = NetBuilder().place("alive", 1).place("cells", 1).timed("die", "alive", rate=4)
+    if most_deaths < math.inf:  # This never fires, but hides from the structure that deaths end.
+        builder.timed("revive", (), "alive", rate=1, guard="mod(#cells * (#cells + 1), 2) == 1")
+    net = builder.timed("split", "alive", ["alive", "cells"], rate="4 * #cells").build()
+    coverage = Coverage(pairs=6, known={Throughput(0): (0.0, most_deaths)})
+    variables = Variables(Facts(Structure(pose(net).net)), coverage)
     pair = variables.moments.find(ints([1]), ints([0]))
     cells_while_alive = variables.moments.while_enabled[pair]
     assert cells_while_alive.at(Program(variables.columns, {}).limit) >= 1

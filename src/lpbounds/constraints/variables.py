@@ -35,6 +35,9 @@ from lpbounds.regions.sums.cells import Cells
 from lpbounds.rounding import raised
 from lpbounds.structure.facts import Facts
 
+# A limit below this may underflow to 0 when it is divided by a rate.
+_NEARLY_ZERO = 1e-150
+
 
 @dataclass(frozen=True)
 class LeftOut:
@@ -151,7 +154,8 @@ class Variables:
         # of 0 would not carry over to the weighted averages, whose limits are multiples of it.
         f = self.facts
         endless_weights = np.isinf(f.upper).any() or f.delayed.any()
-        return np.where(f.live & (limit == 0) & endless_weights, f.typical_throughput, limit)
+        vanishes = f.live & (limit < _NEARLY_ZERO) & endless_weights
+        return np.where(vanishes, np.maximum(limit, f.typical_throughput), limit)
 
     def _tokens_limit(self) -> Floats:
         """As for a throughput, a mean of 0 is no limit to multiply."""
