@@ -117,7 +117,16 @@ def random_potential(boxes, rng, scale):
     return RampQuadratic(ramps, *(np.rint(scale * part / _GRAIN) * _GRAIN for part in parts))
 
 
-def false_ceilings(net, seed):
+def random_bowl(boxes, rng, scale):
+    """A convex potential, whose drift infinite servers make curve down."""
+    count = boxes.axes.leaders
+    root, endless = rng.normal(size=(count, count)), np.full(count, np.inf)
+    ramps = Ramps(np.arange(count), -endless, endless, 1.0 * rng.integers(3, size=count))
+    parts = rng.normal(size=count), root @ root.T + np.eye(count)
+    return RampQuadratic(ramps, *(np.rint(scale * part / _GRAIN) * _GRAIN for part in parts))
+
+
+def false_ceilings(net, seed, potential=random_potential):
     """What the prover got wrong about a random potential, or None if it proved nothing."""
     rng = np.random.default_rng(seed)
     session = Request(random_measures(net, seed)).session(net)
@@ -131,7 +140,7 @@ def false_ceilings(net, seed):
     ):
         return None
     boxes = BoxNet(session.facts, atoms, customer_sums(session.facts))
-    h, caution = random_potential(boxes, rng, 10.0 ** rng.integers(-2, 3)), rng.choice([0, 0, 0.1])
+    h, caution = potential(boxes, rng, 10.0 ** rng.integers(-2, 3)), rng.choice([0, 0, 0.1])
     try:
         drifts = true_drifts(boxes, form, h, caution)
     except EndlessError:

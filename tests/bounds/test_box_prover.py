@@ -13,7 +13,7 @@ from lpbounds.potentials.boxes.prover import greatest_drift, padded
 from lpbounds.potentials.boxes.quadratic import RampQuadratic, Ramps, no_potential
 from lpbounds.potentials.graph import MarkingGraph
 from tests.bounds.test_rounding import facts_of
-from tests.drifts import false_ceilings
+from tests.drifts import false_ceilings, random_bowl
 from tests.random_nets import random_net
 
 
@@ -27,6 +27,16 @@ def test_no_marking_of_an_open_net_is_above_a_ceiling():
     verdicts = [false_ceilings(random_net(seed, open_ended=True), seed) for seed in range(30)]
     assert [(seed, verdict) for seed, verdict in enumerate(verdicts) if verdict] == []
     assert verdicts.count("") > 5
+
+
+def test_no_marking_of_infinite_servers_is_above_a_summit():
+    builder = lpbounds.NetBuilder().place("a").place("b").place("c").timed("come", (), "a", rate=3)
+    for here, there, rate in (("a", "b", 1), ("b", "c", 1.5), ("c", "a", 0.5)):
+        builder.timed(f"pass_{here}", here, there, rate=rate, servers="inf")
+        builder.timed(f"leave_{here}", here, rate=1, servers="inf")
+    verdicts = [false_ceilings(builder.build(), seed, random_bowl) for seed in range(10, 20)]
+    assert [(seed, verdict) for seed, verdict in enumerate(verdicts) if verdict] == []
+    assert verdicts.count("") > 2
 
 
 def switch():

@@ -9,6 +9,9 @@ from lpbounds.potentials.boxes.coordinates import Equations
 from lpbounds.potentials.boxes.expansion import Expansion
 from lpbounds.solvers.compiled.jit import jit
 
+# Margins are relative, so a sum that is nearer to 0 may owe its sign to underflow.
+_UNDERFLOW = 1e-290
+
 
 @jit()
 def separate(e: Expansion, slope: Floats, square: Floats) -> None:
@@ -57,7 +60,8 @@ def is_empty(
     nothing = scratch[2]
     for k in range(len(nothing)):
         nothing[k] = 0
-    return _greatest(centre, nothing, nothing, equations, multipliers, box, unit, scratch) < 0
+    most = _greatest(centre, nothing, nothing, equations, multipliers, box, unit, scratch)
+    return most < -_UNDERFLOW
 
 
 @jit()

@@ -68,7 +68,7 @@ def start_chart(chart: Chart, equations: Equations, box: Floats) -> None:
 def solve_for(chart: Chart, i: int, a: int) -> None:
     """Let row i give the value of column a, where it has 1 or -1."""
     sizes, rows, sign = chart.sizes[0], chart.rows, chart.rows[i, a]
-    sizes.is_exact &= abs(sign) == 1
+    sizes.is_exact &= abs(sign) == 1 and i >= 0 and a > 0
     for b in range(sizes.columns):
         rows[i, b] *= sign
         chart.row_of[b] = INDEPENDENT if chart.row_of[b] == i else chart.row_of[b]
@@ -83,8 +83,9 @@ def solve_for(chart: Chart, i: int, a: int) -> None:
 @jit()
 def dependent_value(chart: Chart, a: int) -> float:
     """The value that the equations give to a column, if the independent ones are at the origin."""
-    value, i = 0.0, chart.row_of[a]
-    for b in range(chart.sizes[0].columns):
+    i = chart.row_of[a]
+    value = -chart.rows[i, 0]
+    for b in range(1, chart.sizes[0].columns):
         if b != a:
             value -= chart.rows[i, b] * chart.origin[b]
     return value

@@ -40,7 +40,11 @@ def summit_ceiling(chart: Chart, e: Expansion, q: Quadric, unit: float, claim: f
         q.left[a] = a
     slack, spent, worst, weakest = abs(claim - q.terms[0, 0]), 0.0, 0.0, 0
     for left in range(count - 1, 0, -1):
-        a, p = next_pivot(q, left + 1, max(slack - spent, 0.0))
+        m, p = next_pivot(q, left + 1, max(slack - spent, 0.0))
+        if not 0 < m <= left:
+            return np.inf
+        a = q.left[m]
+        q.left[m], q.left[left] = q.left[left], a
         if p > 0:
             _complete_square(q, a, left, p)
         excess = _greatest(q, a, left, unit)

@@ -1,4 +1,7 @@
-"""The choices that a summit's ceiling leaves open. Any answer is safe."""
+"""The choices that a summit's ceiling leaves open. Any answer is safe.
+
+So nothing here may write to the quadric, but for its `pull`, which the proof does not read.
+"""
 
 # mypy: disable-error-code="no-any-return"
 
@@ -27,7 +30,7 @@ def harmful_part(q: Quadric, a: int, b: int) -> float:
 
 @jit(inline=True)
 def next_pivot(q: Quadric, left: int, slack: float) -> tuple[int, float]:
-    """Move the d[a] that falls most to the end of those left, and choose its p."""
+    """Where the d[a] that falls most stands among those left, and its p."""
     best, most = 1, -np.inf
     for m in range(1, left):
         a = q.left[m]
@@ -37,16 +40,15 @@ def next_pivot(q: Quadric, left: int, slack: float) -> tuple[int, float]:
         if fall > most or (fall == np.inf and q.terms[a, a] >= 0):
             best, most = m, fall
     a = q.left[best]
-    q.left[best], q.left[left - 1] = q.left[left - 1], a
     pull, reach = 0.0, reach_of(q, a)
-    for m in range(left - 1):
-        harmful = harmful_part(q, a, q.left[m])
+    for m in range(left):
+        harmful = harmful_part(q, a, q.left[m]) if m != best else 0.0
         pull += abs(harmful) * reach_of(q, q.left[m]) if harmful != 0 else 0.0
     if reach == np.inf:
         is_steep = pull <= abs(q.terms[a, 0] - harmful_part(q, a, 0))
-        return a, 0.0 if is_steep else max(-_MOST_OF_SQUARE * q.terms[a, a], 0.0)
+        return best, 0.0 if is_steep else max(-_MOST_OF_SQUARE * q.terms[a, a], 0.0)
     affordable = (most + _THRIFT * slack / (left - 1)) / reach
-    return a, min(max(affordable, _LEAST_P * pull), _MOST_P * pull) / reach
+    return best, min(max(affordable, _LEAST_P * pull), _MOST_P * pull) / reach
 
 
 @jit(inline=True)
