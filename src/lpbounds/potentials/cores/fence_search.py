@@ -61,7 +61,7 @@ def outlines(net: BoxNet, survey: Survey, allowance: Allowance) -> Iterator[Outl
             # With a cap, a larger radius would say nothing of the markings beyond the cap.
             useless = min(least, worst * (fit.estimate + 1), CAP if is_capped else math.inf)
             own = allowance.share(_SHARE_IF_FOUND if least < math.inf else _SHARE)
-            for proved in Refinement(fit, _PRECISION, own).steps(useless.__float__):
+            for proved in Refinement(fit, _PRECISION).steps(useless.__float__, own):
                 if proved:
                     least = proved.bound
                     variance = _variance(proved.h, survey.remote) if is_capped else math.inf

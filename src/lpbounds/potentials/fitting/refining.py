@@ -29,6 +29,7 @@ _HUNT_PER_FIT = 3
 _NEARLY_DONE, _OVERRUN = 0.6, 2.5
 # In this first share of the time, a potential that is far above its level is not worth a proof.
 _EARLY = 0.4
+# A promise is good if it is this share of the distance.
 _GOOD_PROMISE = 0.3
 
 
@@ -45,79 +46,87 @@ class Refinement:
     would not help.
     """
 
-    def __init__(self, fit: Fit, precision: float, allowance: Allowance) -> None:
-        self._fit, self._fine, self._allowance = fit, precision * fit.unit, allowance
+    def __init__(self, fit: Fit, precision: float) -> None:
+        self.fit, self._fine = fit, precision * fit.unit
         self.promise = self.distance = self.pace = 0.0
         self.is_over = False
+        self._gift, self._patience, self._seeds = _FIRST_GIFT, 0.0, itertools.count()
 
     @property
     def is_promising(self) -> bool:
         return self.promise > _GOOD_PROMISE * self.distance
 
-    def steps(self, best: Callable[[], float]) -> Iterator[Proved | None]:
+    def steps(self, best: Callable[[], float], allowance: Allowance) -> Iterator[Proved | None]:
         """Ever better upper bounds than `best()`, and None between slices of work."""
-        return self._allowance.charged(self._rounds(best))
+        own = math.inf
+        while allowance.remaining > 0 and not self.is_over:
+            for proved in allowance.charged(self._round(min(best(), own), allowance)):
+                own = proved.bound if proved else own
+                yield proved
 
-    def _rounds(self, best: Callable[[], float]) -> Iterator[Proved | None]:
-        fit, fine, allowance = self._fit, self._fine, self._allowance
-        gift, own, patience = _FIRST_GIFT, math.inf, 0.0
-        for attempt in itertools.takewhile(lambda _: allowance.remaining > 0, itertools.count()):
-            started = allowance.spent
-            h, level = fit.solve(self._slack(gift) / 2, patience, allowance)
-            yield None
-            self.distance, known = abs(level - fit.estimate), min(best(), own)
-            self.promise = min(known - level, 3 * self.distance + fit.unit)
-            if not self.promise > max(2 * fine, _WORTHWHILE * self.distance):
-                self.is_over = True
-                return
-            slack = self._slack(gift)
-            prover = Prover(fit.net, fit.reward, h, level + slack, HUNT)
-            state, fitted, before = prover.state, allowance.spent, allowance.remaining
-            state["slack"], state["seed"] = slack, attempt
-            state["near"] = level - _NEAR * self.distance
-            is_early = allowance.spent < _EARLY * allowance.seconds
-            state["useless"] = min(known, level + 2 * slack) if is_early else known
-            yield from self._prove(prover, known, _HUNT_PER_FIT * (fitted - started))
-            seconds = allowance.spent - fitted
-            self.pace = max(self.pace, state["done"] / (seconds + 1e-9))
-            if prover.bound < known and h.is_bounded_below(fit.net.whole_box):
-                own, self.promise = prover.bound, prover.bound - level
-                yield Proved(h, own)
-            elif prover.is_finished and not len(prover.found):
-                self.promise, self.is_over = 0, True
-                return
-            is_flat = state["refined"] < _FLAT * state["boxes"]
-            if prover.bound < state["useless"] and (is_flat or seconds < _QUICK * before):
-                gift /= 2
-            elif seconds > _HUNT_SHARE * before and not is_flat:
-                gift = min(2 * gift, _MOST_GIFT)
-            patience = seconds if len(prover.found) > fit.batch / 3 else math.inf
-            if len(prover.found) + len(prover.near):
-                fit.add(np.unique(prover.found[-2 * fit.batch :], axis=0), prover.near)
+    @property
+    def _slack(self) -> float:
+        return max(self._gift * self.promise, _LEAST_GIFT * self.distance, self._fine)
 
-    def _slack(self, gift: float) -> float:
-        return max(gift * self.promise, _LEAST_GIFT * self.distance, self._fine)
-
-    def _prove(self, prover: Prover, known: float, patience: float) -> Iterator[None]:
-        """Hunt for a batch of bad markings. If they are scarce, finish with a weaker claim."""
-        allowance, state, batch = self._allowance, prover.state, self._fit.batch
-        before, started = allowance.remaining, allowance.spent
-        while not prover.is_finished and len(prover.found) < batch:
-            spent, is_spoiled = allowance.spent - started, state["bound"] > state["useless"]
-            if is_spoiled and len(prover.found) >= PLENTY and spent > patience:
-                return
-            if spent > _HUNT_SHARE * before:
-                break
-            allowance.deadline.check()
-            prover.advance(SLICE, batch)
-            yield
-        if len(prover.found) == batch and state["done"] < _NEARLY_DONE:
+    def _round(self, known: float, allowance: Allowance) -> Iterator[Proved | None]:
+        fit, started = self.fit, allowance.spent
+        fit.estimate = min(fit.estimate, known) if known > -math.inf else fit.estimate
+        h, level = fit.solve(self._slack / 2, self._patience, allowance)
+        yield None
+        self.distance = abs(level - fit.estimate)
+        self.promise = min(known - level, 3 * self.distance + fit.unit)
+        if not self.promise > max(2 * self._fine, _WORTHWHILE * self.distance):
+            self.is_over = True
             return
-        state["mode"], state["claim"] = YIELD, max(state["claim"], state["bound"])
-        most = _OVERRUN * max(before, allowance.seconds / 2)
-        while not prover.is_finished and state["claim"] < known:
-            if allowance.spent - started > most * state["done"]:
-                return
-            allowance.deadline.check()
-            prover.advance(SLICE)
-            yield
+        prover = Prover(fit.net, fit.reward, h, level + self._slack, HUNT)
+        state, fitted, before = prover.state, allowance.spent, allowance.remaining
+        state["slack"], state["seed"] = self._slack, next(self._seeds)
+        state["near"] = level - _NEAR * self.distance
+        is_early = allowance.spent < _EARLY * allowance.seconds
+        state["useless"] = min(known, level + 2 * self._slack) if is_early else known
+        yield from _prove(prover, fit.batch, known, _HUNT_PER_FIT * (fitted - started), allowance)
+        self._learn_from(prover, allowance.spent - fitted, before)
+        if prover.bound < known and h.is_bounded_below(fit.net.whole_box):
+            self.promise = prover.bound - level
+            yield Proved(h, prover.bound)
+        elif prover.is_finished and not len(prover.found):
+            self.promise, self.is_over = 0, True
+
+    def _learn_from(self, prover: Prover, seconds: float, available: float) -> None:
+        fit, state = self.fit, prover.state
+        self.pace = max(self.pace, (prover.is_finished or state["done"]) / (seconds + 1e-9))
+        is_flat = state["refined"] < _FLAT * state["boxes"]
+        if prover.bound < state["useless"] and (is_flat or seconds < _QUICK * available):
+            self._gift /= 2
+        elif seconds > _HUNT_SHARE * available and not is_flat:
+            self._gift = min(2 * self._gift, _MOST_GIFT)
+        # While bad markings abound, a fit is not worth more time than a hunt.
+        self._patience = seconds if len(prover.found) > fit.batch / 3 else math.inf
+        if len(prover.found) + len(prover.near):
+            fit.add(np.unique(prover.found[-2 * fit.batch :], axis=0), prover.near)
+
+
+def _prove(
+    prover: Prover, batch: int, known: float, patience: float, allowance: Allowance
+) -> Iterator[None]:
+    """Hunt for a batch of bad markings. If they are scarce, finish with a weaker claim."""
+    state, before, started = prover.state, allowance.remaining, allowance.spent
+    while not prover.is_finished and len(prover.found) < batch:
+        spent, is_spoiled = allowance.spent - started, state["bound"] > state["useless"]
+        if is_spoiled and len(prover.found) >= PLENTY and spent > patience:
+            return
+        if spent > _HUNT_SHARE * before:
+            break
+        allowance.deadline.check()
+        prover.advance(SLICE, batch)
+        yield
+    if len(prover.found) == batch and state["done"] < _NEARLY_DONE:
+        return
+    state["mode"], state["claim"] = YIELD, max(state["claim"], state["bound"])
+    most = _OVERRUN * max(before, allowance.seconds / 2)
+    while not prover.is_finished and state["claim"] < known:
+        if allowance.spent - started > most * state["done"]:
+            return
+        allowance.deadline.check()
+        prover.advance(SLICE)
+        yield

@@ -62,7 +62,7 @@ class _Side:
     spent: float = 0.0
     hope: float = _HOPE
     telling: Floats | None = None
-    fit: Fit | None = None
+    unfinished: Refinement | None = None
 
 
 class Agenda:
@@ -116,27 +116,35 @@ class Agenda:
     def _attempt(self, side: _Side, shape: PotentialShape, allowance: Allowance) -> Steps:
         session, net, goal = self._session, self._ground.net, side.goal
         with allowance.running():
-            fit = side.fit or Fit(net, self._ground.survey, shape, side.reward, side.telling)
-        refinement = Refinement(fit, session.options.gap * _SHARE_OF_GAP, allowance)
+            refinement = side.unfinished or Refinement(
+                Fit(net, self._ground.survey, shape, side.reward, side.telling),
+                session.options.gap * _SHARE_OF_GAP,
+            )
         has_proved = False
-        for proved in refinement.steps(lambda: self._known(side)):
+        for proved in refinement.steps(lambda: self._known(side), allowance):
             if proved:
-                claim, has_proved = padded(proved.bound, fit.unit), True
+                claim, has_proved = padded(proved.bound, refinement.fit.unit), True
                 witness = WholePotential(net, proved.h, claim)
                 session.ledger.record(Offer(goal, -goal.sign * claim, "potential", witness))
             searches = refinement.pace * session.deadline.remaining
             yield Pause(promising=refinement.is_promising and searches > _MANY_SEARCHES)
+        side.spent += allowance.spent
+        self._put_back(side, refinement, has_proved)
+        yield Pause()
+
+    def _put_back(self, side: _Side, refinement: Refinement, has_proved: bool) -> None:
+        """With the same shape if that is worth more time, and else with the next."""
+        left = self._session.deadline.remaining
+        side.telling, side.unfinished = refinement.fit.telling(), None
         with self._lock:
-            side.spent, side.telling, side.fit = side.spent + allowance.spent, fit.telling(), None
-            left = session.deadline.remaining
             if 0 < refinement.pace * left < _FEWEST_SEARCHES:
                 del self._shapes[side.rung :]
             if not refinement.is_over and (refinement.is_promising or side.spent < _CHEAP * left):
-                side.hope = refinement.promise / (refinement.promise + refinement.distance or 1)
-                side.fit = fit if len(self._sides) < _MOST_FITS_KEPT else None
+                promise = max(refinement.promise, 0)
+                side.hope = promise / (promise + refinement.distance or 1)
+                side.unfinished = refinement if len(self._sides) < _MOST_FITS_KEPT else None
             else:
                 is_offered = has_proved or refinement.is_promising
                 side.rung += 1
                 side.hope = _HOPE if is_offered else side.hope * _DISAPPOINTMENT
             self._sides.append(side)
-        yield Pause()
