@@ -81,7 +81,7 @@ def test_a_process_that_is_ending_does_not_wait_for_a_step_that_hangs():
     release = threading.Event()
 
     def hanging():
-        yield Pause(release.wait())
+        yield Pause(promising=release.wait())
 
     scheduler = Scheduler(Deadline(0.05), patience=0.01)
     scheduler.add(Job("hanging", hanging()))

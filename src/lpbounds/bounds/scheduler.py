@@ -31,12 +31,8 @@ _OPTIMISM = 2
 
 
 class Pause(NamedTuple):
-    """The end of a step. It was `fruitless` if it tried to narrow something and failed.
+    """The end of a step. It is `promising` if the job expects that its work will gain much."""
 
-    It is `promising` if it narrowed nothing yet, but the job expects that its work will.
-    """
-
-    fruitless: bool = False
     next_seconds: float = 0
     promising: bool = False
 
@@ -198,7 +194,7 @@ class Scheduler:
             return None
         try:
             pause = next(turn.steps, None)
-            if not (pause and pause.fruitless) and is_done():
+            if is_done():
                 self._deadline.cancel()
             return pause
         except OutOfTime:

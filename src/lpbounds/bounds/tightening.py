@@ -33,10 +33,6 @@ class Attempt(NamedTuple):
     narrowed: bool
     gain: float = 1  # The share of the width that it removed.
 
-    @property
-    def pause(self) -> Pause:
-        return Pause(fruitless=not self.narrowed)
-
 
 class Tightener:
     """One loaded program, for about so many `objectives`. Its offers are credited to `method`."""
@@ -155,9 +151,9 @@ def both_sides(
             tightener.solver.start_from(basis)
             # The basis is that of the last goal, so begin there.
             goals = goals[::-1] if goals[-1:] == last_goals else goals
-        for attempt in tightener.attempts(goals, deadline):
+        for _ in tightener.attempts(goals, deadline):
             session.hints[method, signs] = tightener.solver.basis, goals[-1:]
-            yield attempt.pause
+            yield Pause()
 
     if relaxation.program.height <= _ONE_THREAD_ROWS:
         return [Job(method, solve(UPPER, LOWER))]

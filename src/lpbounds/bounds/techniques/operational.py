@@ -4,7 +4,7 @@ import numpy as np
 
 from lpbounds.bounds.intervals.offers import LOWER, UPPER, Goal
 from lpbounds.bounds.options import METHODS
-from lpbounds.bounds.scheduler import Job, Steps
+from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import Technique
 from lpbounds.bounds.tightening import both_sides, offer_implied_limits, tighten
@@ -45,8 +45,8 @@ def _throughputs(session: Session, deadline: Deadline) -> Steps:
     relaxation = session.shared(_laws)
     atoms = [atom for atom in session.ledger.open_atoms() if isinstance(atom, Throughput)]
     goals = [Goal(Linear.of(atom), sign) for atom in atoms for sign in (UPPER, LOWER)]
-    for attempt in tighten(session, relaxation, goals, "operational", deadline):
-        yield attempt.pause
+    for _ in tighten(session, relaxation, goals, "operational", deadline):
+        yield Pause()
 
 
 TECHNIQUE = Technique(name="operational", methods=METHODS, opening=_limit_immediates, jobs=_jobs)

@@ -126,7 +126,7 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
         size = int(min(most, step, deadline.remaining * STATES_PER_SECOND))
         beam = [window.local for window in ranked[:_BEAM]]
         level = widened(selector, beam, size, deadline, is_window, _loose_borders(ranked[:_BEAM]))
-        yield Pause(fruitless=stalls > 0, next_seconds=top.size / STATES_PER_SECOND)
+        yield Pause(next_seconds=top.size / STATES_PER_SECOND)
 
 
 def _seed_rank(session: Session, chain: LocalChain, search: _Search) -> tuple[Any, ...]:

@@ -43,7 +43,10 @@ def obstacle(session: Session) -> str | None:
     facts = session.facts
     if not facts.markovian:
         return NOT_MARKOVIAN
-    places = sum(leader == p and slope != 0 for p, (leader, slope, _) in enumerate(facts.twins))
+    places = sum(
+        slope != 0 and (leader == p or abs(slope) != 1)
+        for p, (leader, slope, _) in enumerate(facts.twins)
+    )
     if places > _MOST_PLACES or len(facts.live) > _MOST_TRANSITIONS:
         return "boxes of so many places are too many"
     return None if places and facts.timed.any() else "no place changes as time passes"

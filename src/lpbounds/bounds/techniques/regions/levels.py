@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import count
 
 from lpbounds.bounds.intervals.offers import Goal, Ratio
-from lpbounds.bounds.scheduler import Steps
+from lpbounds.bounds.scheduler import Pause, Steps
 from lpbounds.bounds.seeds import only_named_regions, seeds_of, selector_of
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques.regions.pieces import beyond_pieces, cover, subjects_in
@@ -36,8 +36,8 @@ def solve_levels(session: Session, sign: int) -> Steps:
             continue
         for relaxation, subjects in _programs(session, chains, sign, final=wider is None):
             goals = [Goal(subject, sign) for subject in subjects]
-            for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
-                yield attempt.pause
+            for _ in tighten(session, relaxation, goals, "regions", session.deadline):
+                yield Pause()
 
 
 def _levels(session: Session) -> Iterator[tuple[list[LocalChain], list[LocalChain] | None]]:

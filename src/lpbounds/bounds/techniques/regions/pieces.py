@@ -110,7 +110,7 @@ def _refine(
         ]
         signs, scores = _solve(session, chains, goals) if goals else ([], {})
         spent = time.monotonic() - started
-        yield Pause(fruitless=not signs, next_seconds=spent)
+        yield Pause(next_seconds=spent)
         chains = grown(session, selector, chains, scores, spent) if signs else []
 
 

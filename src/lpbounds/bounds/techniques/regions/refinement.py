@@ -80,7 +80,7 @@ def _refine_whole(
         for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
             blame_borders(session, relaxation, attempt, scores)
             spent += time.monotonic() - started
-            yield attempt.pause
+            yield Pause()
             started = time.monotonic()
             # When these regions do little for the remaining goals, wider ones are the better buy.
             gains.append(attempt.gain)

@@ -22,8 +22,8 @@ from lpbounds.errors import NotApplicableError
 from lpbounds.net.measures import Linear, atoms_of
 
 _MOST_PLACES, _MOST_TRANSITIONS = 150, 400
-# Shares of an interval's width: a gain that counts, and one for which no search goes on.
-_WORTHWHILE_GAIN, _LEFT_TO_GAIN = 0.02, 3e-4
+# No search goes on for this share of an interval's width.
+_LEFT_TO_GAIN = 3e-4
 # The lowest order is weak. It is cut short if all of the next fits in this share of the time.
 _SHARE_TO_SKIP_AHEAD = 0.3
 _POLYNOMIAL_WEIGHT, _PIECEWISE_WEIGHT = 8, 2
@@ -71,10 +71,9 @@ def _climb(session: Session, model: PolynomialNet) -> Steps:
                 goals = goals[:2]  # Enough to find the axes.
         for goal in goals:
             if goal.subject in session.ledger.open_subjects():
-                started, before = time.monotonic(), _width(session, goal)
+                started = time.monotonic()
                 points += _narrow(session, search, goal)[-1:]
-                gained = _width(session, goal) < (1 - _WORTHWHILE_GAIN) * before
-                yield Pause(fruitless=not gained, next_seconds=time.monotonic() - started)
+                yield Pause(next_seconds=time.monotonic() - started)
         if points:
             axes = _recentred(axes, program, np.mean(points, axis=0))
 

@@ -2,7 +2,7 @@
 
 import time
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -119,7 +119,7 @@ class _Side:
         """These forms each get squares of their own. Together those serve all other subjects."""
         session, found = self._session, []
         for form in forms:
-            yield Pause(fruitless=True, next_seconds=variances.seconds)
+            yield Pause(next_seconds=variances.seconds)
             found.append(variances.squares(form.scaled(self._sign), session.deadline))
             coverage = replace(products_of(session), squares=found[-1])
             yield from self._solves(_relax(session, coverage), [form])
@@ -132,25 +132,24 @@ class _Side:
         """Each size tries the plans that gained at the last, or else all of them."""
         session = self._session
         for size in sizes:
-            yield Pause(fruitless=True, next_seconds=_TIME_GROWTH * self._seconds)
+            yield Pause(next_seconds=_TIME_GROWTH * self._seconds)
             self._seconds = 0.0
             for focus, forms in _by_focus(session, self._open_forms()).items():
                 plans = self._gainful.get(focus) or session.shared(chooser_of).plans
                 gainful = self._gainful[focus] = []
                 for plan, coverage in _coverages(session, size, focus, plans):
                     extent = _extent(coverage)
-                    fresh = [f for f in forms if (f, extent) not in self._solved]
-                    for pause in self._solves(_relax(session, coverage), fresh) if fresh else ():
-                        if not pause.fruitless and plan not in gainful:
-                            gainful.append(plan)
-                        yield pause
+                    if not (fresh := [f for f in forms if (f, extent) not in self._solved]):
+                        continue
+                    has_gained = yield from self._solves(_relax(session, coverage), fresh)
+                    if has_gained and plan not in gainful:
+                        gainful.append(plan)
 
-    def _solves(self, relaxation: Relaxation, subjects: Sequence[Linear | Ratio]) -> Steps:
-        """A solve is fruitless if it removes next to none of the width.
-
-        A lower bound that doubles is promising all the same, as it may yet be far below the truth.
-        """
-        session, started = self._session, time.monotonic()
+    def _solves(
+        self, relaxation: Relaxation, subjects: Sequence[Linear | Ratio]
+    ) -> Generator[Pause, None, bool]:
+        """Says if any gained. A lower bound that doubles does, however small it still is."""
+        session, started, has_gained = self._session, time.monotonic(), False
         goals = [Goal(subject, self._sign) for subject in subjects]
         extent = _extent(relaxation.variables.coverage)
         self._solved.update((subject, extent) for subject in subjects)
@@ -162,8 +161,10 @@ class _Side:
                 self._led_by_products.discard(attempt.goal.subject)
             self._seconds = time.monotonic() - started
             doubled = attempt.narrowed and 0 <= 2 * before[attempt.goal] < attempt.certificate.bound
-            yield Pause(attempt.gain < _WORTHWHILE_GAIN and not doubled, self._seconds, doubled)
+            has_gained |= doubled or attempt.gain >= _WORTHWHILE_GAIN
+            yield Pause(self._seconds, promising=doubled)
             started = time.monotonic()
+        return has_gained
 
     def _open_forms(self) -> list[Linear]:
         """A ratio takes many solves, and its two parts, also subjects, say nearly as much."""
