@@ -18,7 +18,9 @@ from lpbounds.deadline import Deadline
 from lpbounds.lp.pyomo_model import from_pyomo, to_pyomo
 from lpbounds.lp.solver import Solver
 from lpbounds.net.evaluation import evaluate
+from lpbounds.net.indexing import index_net
 from lpbounds.net.measures import MeanTokens
+from lpbounds.regions.sums.cells import Cells, Coordinate, Hub
 from lpbounds.regions.sums.firings import FiringRates
 from lpbounds.regions.sums.hubs import Plan
 from lpbounds.regions.sums.tallies import Boxes, Tallies
@@ -95,6 +97,25 @@ def test_rows_hold_for_unbounded_places(assume):
             assert broken_rows(*program) == [], f"seed {seed}"
             judged += 1
     assert judged >= 4
+
+
+def test_a_bundle_may_be_inhibited_by_a_place_without_a_bound():
+    """No plane lies below its flux, which must not spoil the rows that use the flux."""
+
+    def net(capacity=None):
+        builder = lpbounds.NetBuilder().place("jobs", capacity=capacity)
+        builder.timed("come", (), "jobs", rate=1).timed("serve", "jobs", (), rate=5)
+        for think, wait in (("think0", "wait0"), ("think1", "wait1")):
+            builder.place(think, 1).place(wait).timed(f"end_{think}", think, wait, rate=1)
+            builder.immediate(f"end_{wait}", wait, think, inhibitors={"jobs": 2})
+        return builder.build()
+
+    session = Request(method="sums").session(net())
+    hub = Hub(((1, 3), (2, 4)), (Coordinate(6, 0, 2),), hidden=(1, 2, 3, 4))
+    cells = Cells(session.facts, hub, np.inf, Deadline())
+    relaxation = session.relax(Coverage(cells=cells, products=np.eye(5) > 0), families_of("sums"))
+    point = exact_point(relaxation, solve_chain(index_net(net(30))))
+    assert broken_rows(relaxation.program, point) == []
 
 
 def test_each_marking_of_a_box_fires_within_its_planes():

@@ -47,7 +47,8 @@ class BundleFluxes:
         limit = raised(self._total(most_flux), len(tallies.bundle))
         typical = tallies.facts.typical_throughput[transition]
         self.flux = columns.add_where(self._open, name, limit, *self._labels, typical=typical)
-        self.flux += self._floor.from_low * ~self._open
+        # Chosen by position, as the plane of an open flux may be infinite.
+        self.flux += self._floor.from_low[np.where(self._open, -1, np.arange(len(first)))]
 
     def rate_rows(self) -> Iterator[Rows]:
         f, size = self._firings, len(self.first)
