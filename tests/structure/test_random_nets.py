@@ -9,12 +9,15 @@ import pytest
 
 import lpbounds
 from lpbounds.deadline import Deadline
+from lpbounds.markov.local_chain import Explorer
+from lpbounds.markov.local_net import Region
 from lpbounds.net.indexing import index_net
 from lpbounds.structure import Structure, farkas
 from lpbounds.structure.dead_markings import solve_state_equation
+from lpbounds.structure.facts import Facts
 from lpbounds.structure.invariants import find_semiflows
 from lpbounds.structure.kernel import combination
-from tests.structure.brute_force import ends_dead, explore, random_net
+from tests.structure.brute_force import ends_dead, explore, may_fire, random_net
 from tests.threshold_nets import random_threshold_net
 
 
@@ -68,10 +71,23 @@ def test_facts_hold_where_thresholds_steer_the_immediates():
     for seed in range(90):
         net = index_net(random_threshold_net(seed))
         structure = Structure(net)
-        assert_sound(structure, explore(net))
+        reachable, tangible_upper = explore(net), Facts(structure).tangible_upper
+        assert_sound(structure, reachable)
+        for marking in reachable.markings:
+            vanishing = any(net.transitions[t].immediate for t in may_fire(net, marking))
+            assert vanishing or (marking <= tangible_upper).all()
         for ceiling in structure.sub_invariants:
             met.update(net.places[p] for p in ceiling.weights)
     assert min(met["door1"], met["aboard"]) >= 5
+
+
+@pytest.mark.parametrize("seed", [4, 6, 10, 18, 27])
+def test_a_region_keeps_to_bounds_that_rest_on_places_outside_it(seed):
+    facts = Facts(Structure(index_net(random_threshold_net(seed))))
+    (ceiling,) = facts.structure.sub_invariants
+    places = tuple(sorted(ceiling.weights))
+    chain = Explorer(facts).chain(Region(places, (math.inf,) * len(places)), 100, Deadline())
+    assert chain.graph.states.max(axis=0).tolist() == facts.upper[list(places)].tolist()
 
 
 def random_rows(seed, size):

@@ -222,10 +222,14 @@ class Facts:
         return [limits[k] for k in sorted({k for p in places for k in by_place[p]})]
 
     def bounds_kept_within(self, places: set[int]) -> dict[int, int]:
-        """The place bounds that follow from limits with no negative weight and no other place."""
+        """The place bounds that follow from limits with no negative weight and no other place.
+
+        A sum that firings raise does not count, as what holds them back may lie outside.
+        """
         bounds: dict[int, int] = {}
         for weights, total in self.limits_touching(places):
-            if weights.keys() <= places and min(weights.values()) > 0:
+            inside = weights.keys() <= places and min(weights.values()) > 0
+            if inside and frozenset(weights.items()) not in self._rising_sums:
                 for p, weight in weights.items():
                     bounds[p] = min(total // weight, bounds.get(p, total))
         return bounds
@@ -261,6 +265,16 @@ class Facts:
             for p in weights:
                 by_place[p].append(k)
         return limits, by_place
+
+    @cached_property
+    def _rising_sums(self) -> set[frozenset[tuple[int, int]]]:
+        return {
+            frozenset(weights.items())
+            for weights in (each.weights for each in self.structure.sub_invariants)
+            for t in self.transitions_touching(weights)
+            for branch in self.net.transitions[t].branches
+            if sum(weights.get(p, 0) * amount for p, amount in branch.change.items()) > 0
+        }
 
     @cached_property
     def _tie_arrays(self) -> tuple[Ints, Floats]:

@@ -71,7 +71,10 @@ class Structure:
 
     @property
     def sub_invariants(self) -> tuple[Invariant, ...]:
-        """The inequalities weights . m <= total, beyond the flows, that prove place bounds."""
+        """The inequalities weights . m <= total, beyond the flows, that prove place bounds.
+
+        They hold in reachable markings. From any other, a firing may break one.
+        """
         return self.place_bounds.sub_invariants
 
     @property
