@@ -7,8 +7,7 @@ of the nearly optimal ones does better on the markings that the sample lacks.
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
-from scipy.linalg.blas import dsyrk
+from scipy.linalg import cho_solve
 
 from lpbounds.arrays import Floats
 from lpbounds.deadline import Deadline
@@ -46,11 +45,13 @@ def minimise(program: HingeProgram, gap: float, deadline: Deadline) -> tuple[Flo
         ):
             break
         stiffness = 1 / (below / weight + above / spare)
-        normal = dsyrk(1.0, (rows * np.sqrt(stiffness)[:, None]).T) + ridge
+        weighted = rows * np.sqrt(stiffness)[:, None]
+        normal = weighted.T @ weighted + ridge
         normal[np.diag_indices_from(normal)] *= 1 + 1e-12
         try:
-            factors = cho_factor(normal, check_finite=False)
-        except LinAlgError:
+            # SciPy's products and factors would keep the interpreter lock from the other threads.
+            factors = np.linalg.cholesky(normal).T, False
+        except np.linalg.LinAlgError:
             break
         aim_below = aim_above = np.zeros(len(price))
         for is_corrector in (False, True):
