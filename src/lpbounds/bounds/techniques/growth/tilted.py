@@ -12,6 +12,7 @@ from lpbounds.bounds.techniques.growth.linked_group import LinkedGroup
 from lpbounds.bounds.techniques.growth.plain import offer_speed, plain_bounds, without_links
 from lpbounds.bounds.techniques.growth.tilted_proof import TiltedRegions
 from lpbounds.bounds.techniques.growth.tilted_search import TiltedTrial, try_speed
+from lpbounds.deadline import Deadline
 from lpbounds.markov.local_chain import LocalChain
 from lpbounds.net.measures import Linear, Throughput
 from lpbounds.regions.selection import EFFORT_PER_SECOND, effort, same_regions
@@ -55,20 +56,18 @@ def _grow(
     while True:
         regions = TiltedRegions(group, chains)
         best, seconds = yield from _newton(session, regions, tilt, speed)
-        # The best tilt falls as the regions grow.
+        # The best tilt falls as the regions grow. If they cannot, other tilts are all that is left.
+        is_last = _growth(regions, seconds, deadline) < _LEAST_GROWTH
         for step in (1 / _TILT_STEP, _TILT_STEP):
             moved = False
-            while seconds < deadline.remaining / _SOLVES_TO_SPARE:
+            while seconds < deadline.remaining / (1 if is_last else _SOLVES_TO_SPARE):
                 other, _ = yield from _newton(session, regions, tilt * step, best.speed or speed)
                 if other.speed <= best.speed * (1 + _CLOSE_ENOUGH / 2):
                     break
                 best, tilt, moved = other, tilt * step, True
             if moved:
                 break
-        affordable = _NEXT_SHARE * deadline.remaining / seconds
-        growth = min(
-            _MOST_GROWTH, affordable**_COST_POWER, _MOST_EFFORT / max(effort(regions.chains), 1)
-        )
+        growth = _growth(regions, seconds, deadline)
         if growth < _LEAST_GROWTH or best.speed <= 0:
             return
         scores = {
@@ -81,6 +80,12 @@ def _grow(
         if same_regions(wider, regions.chains):
             return
         chains, speed, tilt = wider, best.speed * 1.01, tilt / _TILT_FALL
+
+
+def _growth(regions: TiltedRegions, seconds: float, deadline: Deadline) -> float:
+    """How many times larger the next regions can be, if a solve of these takes so long."""
+    affordable = _NEXT_SHARE * deadline.remaining / seconds
+    return min(_MOST_GROWTH, affordable**_COST_POWER, _MOST_EFFORT / max(effort(regions.chains), 1))
 
 
 def _first_tilt(group: LinkedGroup, plain_tilt: float | None) -> float:
