@@ -28,6 +28,7 @@ _TRIAL, _LONGEST_TRIAL, _WEIGHT_FLOOR = 0.06, 30.0, 0.08
 _LONG_STEP = 0.3
 # Estimates are rough, and a step that is cut short often proves something all the same.
 _OPTIMISM = 2
+_STAKE = 3
 
 
 class Pause(NamedTuple):
@@ -44,7 +45,7 @@ class Job(NamedTuple):
     """Groups get time in proportion to their weights, and the jobs of a group take turns.
 
     A weight falls while the group narrows nothing, and comes back when it does.
-    `seconds` estimates the first step. A new group waits until the others have had that long,
+    `seconds` estimates the first step. A new group waits until the others have had longer,
     unless a thread is idle. A job ends when its next step is far too long for the time left.
     It starts when the job that it comes `after` has ended. Several may come after the same one.
     """
@@ -79,7 +80,9 @@ class _Group:
 
     @property
     def expected(self) -> float:
-        return self.spent + len(self.running) * self.last_step
+        """A group that has never made progress must also wait for the time of its next step."""
+        stake = 0 if self.used_at_progress else _STAKE * self.waiting[0].seconds / self.weight
+        return self.spent + len(self.running) * self.last_step + stake
 
     def charge(self, seconds: float, gain: float, trial: float) -> None:
         self.used, self.gain = self.used + seconds, self.gain + gain
@@ -121,7 +124,7 @@ class Scheduler:
                 if (followers := self._followers[first.steps]) is not None:
                     followers.append(job)
                     return
-            new = _Group(job.weight, job.seconds / job.weight, longest_step=job.seconds)
+            new = _Group(job.weight, longest_step=job.seconds)
             waiting = self._groups.setdefault(job.group, new).waiting
             heapq.heappush(waiting, _Turn(0, next(self._order), job.steps, job.seconds))
             self._changed.notify_all()
@@ -229,6 +232,8 @@ class Scheduler:
         steps = [(g, now - started) for g in self._groups.values() for started in g.running]
         if len(steps) < self._cores:
             return True
-        if waiting.running or min(age for _, age in steps) < _LONG_STEP * self._trial:
+        if waiting.running or self._is_gamble(waiting):
+            return False
+        if min(age for _, age in steps) < _LONG_STEP * self._trial:
             return False
         return any(waiting.spent < group.spent + age / group.weight for group, age in steps)

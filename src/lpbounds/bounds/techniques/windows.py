@@ -27,6 +27,8 @@ _MOST_SEARCHES = 600
 _BEAM = 200
 # A search shares its time among about this many levels, each up to this factor larger.
 _LEVELS, _GROWTH = 15, 16
+# While other measures are open, one window takes at most this share of the time left.
+_STEP_SHARE = 0.5
 # A border is loose if it has this share of the leeway of the one that has most.
 _LOOSE = 0.4
 # A search ends after this many levels that gain next to nothing.
@@ -123,7 +125,8 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
         stalls = 0 if top.least - best > 1e-4 * abs(top.least) + 1e-9 * breadth else stalls + 1
         best = max(best, top.least)
         step = max(_GROWTH * top.size + 1000, 2 * budget)
-        size = int(min(most, step, deadline.remaining * STATES_PER_SECOND))
+        seconds = deadline.remaining * (1 if len(ledger.open_atoms()) == 1 else _STEP_SHARE)
+        size = int(min(most, step, seconds * STATES_PER_SECOND))
         beam = [window.local for window in ranked[:_BEAM]]
         level = widened(selector, beam, size, deadline, is_window, _loose_borders(ranked[:_BEAM]))
         yield Pause(next_seconds=top.size / STATES_PER_SECOND)

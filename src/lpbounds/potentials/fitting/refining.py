@@ -42,7 +42,7 @@ class Refinement:
     """Gains below `precision`, as a share of the reward's size, are not pursued.
 
     `promise` is the gain that the last fit had in sight, and `distance` what it would leave.
-    `pace` is the greatest share of a search that was done in a second. If it `is_over`, more time
+    `pace` is the greatest share of a round that was done in a second. If it `is_over`, more time
     would not help.
     """
 
@@ -85,6 +85,8 @@ class Refinement:
         is_early = allowance.spent < _EARLY * allowance.seconds
         state["useless"] = min(known, level + 2 * self._slack) if is_early else known
         yield from _prove(prover, fit.batch, known, _HUNT_PER_FIT * (fitted - started), allowance)
+        share = prover.is_finished or state["done"]
+        self.pace = max(self.pace, share / (allowance.spent - started + 1e-9))
         self._learn_from(prover, allowance.spent - fitted, before)
         if prover.bound < known and h.is_bounded_below(fit.net.whole_box):
             self.promise = prover.bound - level
@@ -94,7 +96,6 @@ class Refinement:
 
     def _learn_from(self, prover: Prover, seconds: float, available: float) -> None:
         fit, state = self.fit, prover.state
-        self.pace = max(self.pace, (prover.is_finished or state["done"]) / (seconds + 1e-9))
         is_flat = state["refined"] < _FLAT * state["boxes"]
         if prover.bound < state["useless"] and (is_flat or seconds < _QUICK * available):
             self._gift /= 2

@@ -30,6 +30,8 @@ _FENCE_SHARE, _LISTING_SHARE, _CORE_SHARE = 0.4, 0.25, 0.6
 _QUICK = 0.3
 # A stronger pull is tried while the breaches are few, as a share of the core, and given up at many.
 _STRENGTHS, _FEW_BREACHES, _MANY_BREACHES = (0.03, 0.15, 0.35), 0.1, 0.3
+# After so many breaches, a listing ends if at that rate it would find this many times too many.
+_ENOUGH_TO_JUDGE, _OVERSHOOT = 100_000, 3
 # Time is kept for solving so many measures.
 _FEW_MEASURES = 4
 # Before the last core, wide measures are solved only if that takes this share of the time left.
@@ -94,7 +96,7 @@ class Stages:
             room, excess = self._room(seconds), min((p.excess for p in prospects), default=math.inf)
             if room < _LEAST_GROWTH or not excess < room ** self._steepest_gain(size, offers.leak):
                 return
-            self._is_promising = excess < room
+            self._is_promising = excess < room**2
             # Two stages of equal growth do better than a full one and a small one.
             factor = room if room < 1.5 * _MOST_GROWTH else min(_MOST_GROWTH, math.sqrt(room / 1.5))
             growing = self._allowance(1)
@@ -142,7 +144,8 @@ class Stages:
         )
         prover = fence.prover(net)
         for _ in allowance.charged(prover.slices(SLICE)):
-            if allowance.remaining <= 0 or len(prover.found) > most:
+            so_far = max(_ENOUGH_TO_JUDGE, _OVERSHOOT * most * prover.state["done"])
+            if allowance.remaining <= 0 or len(prover.found) > min(most, so_far):
                 break
             yield
         if prover.bound <= 0 and fence.is_well_formed(net):

@@ -15,6 +15,8 @@ from lpbounds.regions.selection import DETAIL, Selector, effort, same_regions
 _MOST_REGION_STATES = 12_000
 # The next regions get this share of the time left, and their cost grows faster than they do.
 _NEXT_SHARE, _COST_POWER = 0.5, 0.8
+# Regions that take more than this share of the time to choose would be too slow to solve.
+_CHOOSING_SHARE = 0.1
 _LEAST_GROWTH, _MOST_GROWTH = 1.2, 5.0
 
 BorderScores = dict[tuple[Region, int], float]
@@ -34,7 +36,7 @@ def grown(
         return []
     largest = max(chain.size for chain in chains)
     size = min(session.options.region_size or _MOST_REGION_STATES, max(SEED_STATES, 8 * largest))
-    wider = selector.refined(chains, size, session.deadline, scores, growth)
+    wider = selector.refined(chains, size, session.deadline.share(_CHOOSING_SHARE), scores, growth)
     too_costly = effort(wider) > min(2 * affordable * effort(chains), 1.5 * MOST_EFFORT)
     return [] if same_regions(wider, chains) or too_costly else wider
 

@@ -76,7 +76,10 @@ def _refine_whole(
         seconds = relaxation.program.height / _MOST_ROWS_PER_SECOND
         if chains is seeds and is_large(seeds) and _is_too_long(session, seconds):
             return
+        built = time.monotonic() - started
+        yield Pause(next_seconds=seconds)
         scores: BorderScores = defaultdict(float)
+        started = time.monotonic() - built
         for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
             blame_borders(session, relaxation, attempt, scores)
             spent += time.monotonic() - started
