@@ -48,6 +48,7 @@ class Job(NamedTuple):
     `seconds` estimates the first step. A new group waits until the others have had longer,
     unless a thread is idle. A job ends when its next step is far too long for the time left.
     It starts when the job that it comes `after` has ended. Several may come after the same one.
+    If it `is_decisive`, its success would end all work, so no spare thread shares its core.
     """
 
     group: str
@@ -55,6 +56,7 @@ class Job(NamedTuple):
     weight: float = 1
     seconds: float = 0
     after: "Job | None" = None
+    is_decisive: bool = False
 
 
 class _Turn(NamedTuple):
@@ -73,6 +75,7 @@ class _Group:
     running: list[float] = field(default_factory=list)  # When each step began.
     last_step: float = 0.0
     longest_step: float = 0.0
+    is_decisive: bool = False
     waiting: list[_Turn] = field(default_factory=list)
     used: float = 0.0
     used_at_progress: float = 0.0
@@ -124,7 +127,7 @@ class Scheduler:
                 if (followers := self._followers[first.steps]) is not None:
                     followers.append(job)
                     return
-            new = _Group(job.weight, longest_step=job.seconds)
+            new = _Group(job.weight, longest_step=job.seconds, is_decisive=job.is_decisive)
             waiting = self._groups.setdefault(job.group, new).waiting
             heapq.heappush(waiting, _Turn(0, next(self._order), job.steps, job.seconds))
             self._changed.notify_all()
@@ -232,7 +235,7 @@ class Scheduler:
         steps = [(g, now - started) for g in self._groups.values() for started in g.running]
         if len(steps) < self._cores:
             return True
-        if waiting.running or self._is_gamble(waiting):
+        if waiting.running or self._is_gamble(waiting) or any(g.is_decisive for g, _ in steps):
             return False
         if min(age for _, age in steps) < _LONG_STEP * self._trial:
             return False

@@ -89,10 +89,12 @@ class Ledger:
             before = self._least(goal).value
             if not before < value < math.inf:
                 return False
+            is_wanted = True
             if isinstance(goal.subject, Linear):
                 entry, factor, offset = self._tie(goal.subject)
                 if entry is None:
                     return False
+                is_wanted = not self._open_atoms.keys().isdisjoint(self._entries[entry].form.terms)
                 sign = goal.sign if factor > 0 else -goal.sign
                 inverse = abs(1 / Fraction(factor))
                 scaled = round_down(value, inverse, -goal.sign * offset * inverse)
@@ -103,14 +105,14 @@ class Ledger:
             self._changed, other = True, -self._least(Goal(goal.subject, -goal.sign)).value
             # Beside an endless interval, a step is measured by the size of the side that moved.
             width = other - before if other < math.inf else abs(value) + abs(before)
-            if width > self._gap * abs(value):
+            if is_wanted and width > self._gap * abs(value):
                 self._gains[threading.get_ident()] += (
                     (value - before) / width if width < math.inf else 1
                 )
             return value - before > _REAL_GAIN * abs(value)
 
     def own_gain(self) -> float:
-        """The shares of the widths that this thread has removed since it last asked, summed."""
+        """The shares of open widths that this thread has removed since it last asked, summed."""
         with self._lock:
             return self._gains.pop(threading.get_ident(), 0.0)
 

@@ -67,5 +67,5 @@ TECHNIQUE = Technique(
     name="chain",
     obstacle=_obstacle,
     opening=_opening,
-    jobs=lambda session: [Job("chain", _steps(session), _WEIGHT)],
+    jobs=lambda session: [Job("chain", _steps(session), _WEIGHT, is_decisive=True)],
 )

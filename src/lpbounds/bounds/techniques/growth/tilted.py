@@ -34,7 +34,11 @@ _MOST_EFFORT = 7.5e5
 
 
 def _jobs(session: Session) -> Iterator[Job]:
+    ledger = session.ledger
+    asked = {atom for atom in ledger.open_atoms() if isinstance(atom, Throughput)}
     for group, plain in session.shared(plain_bounds):
+        if asked and asked.isdisjoint(ledger.leader(Throughput(t)) for t in group.transitions):
+            continue
         if plain or len(group.links) >= _LINKS_WORTH_TILTING:
             steps = _grow(session, group, seeds_of(session), plain.tilt if plain else None)
             yield Job("tilted growth", steps, weight=3)
@@ -50,7 +54,7 @@ def _grow(
     )
     speed = min(max(1.1 * low, 0.3 * high), (low + high) / 2)
     if not 0 < speed < math.inf or effort(chains) > min(
-        _MOST_EFFORT, EFFORT_PER_SECOND * deadline.remaining / 1.5
+        _MOST_EFFORT, EFFORT_PER_SECOND * deadline.remaining
     ):
         return
     while True:
