@@ -6,7 +6,7 @@ A run resumes from the results that the same code has left.
 
 import argparse
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from itertools import groupby
 from pathlib import Path
@@ -80,13 +80,17 @@ def _chosen(args: argparse.Namespace) -> list[Case]:
     return cases
 
 
+def _verdicts(runner: Runner, cases: Iterable[Case], empty_cache: bool = False) -> list[Verdict]:
+    return [
+        Verdict(case, runner.bound(case, empty_cache=empty_cache), runner.references(case))
+        for case in cases
+    ]
+
+
 def _measure(runner: Runner, cases: Sequence[Case], empty_cache: bool) -> list[str]:
     all_misses = []
     for section, members in groupby(cases, lambda case: case.section):
-        verdicts = [
-            Verdict(case, runner.bound(case, empty_cache=empty_cache), runner.references(case))
-            for case in members
-        ]
+        verdicts = _verdicts(runner, members, empty_cache)
         misses = [
             f"{verdict.case.title}: {miss}"
             for verdict in verdicts
@@ -101,7 +105,7 @@ def _measure(runner: Runner, cases: Sequence[Case], empty_cache: bool) -> list[s
 
 
 def _ablate(runner: Runner, cases: Sequence[Case], techniques: Sequence[str]) -> list[str]:
-    verdicts = [Verdict(case, runner.bound(case), runner.references(case)) for case in cases]
+    verdicts = _verdicts(runner, cases)
     comparisons = [each for name in techniques for each in ablation.compare(runner, name, verdicts)]
     faults = [f"{each.case.title}: {fault}" for each in verdicts for fault in each.faults()]
     faults += [
@@ -114,8 +118,7 @@ def _ablate(runner: Runner, cases: Sequence[Case], techniques: Sequence[str]) ->
 
 
 def _race(runner: Runner, cases: Sequence[Case]) -> list[str]:
-    verdicts = [Verdict(case, runner.bound(case), runner.references(case)) for case in cases]
-    runs = [(auto, rivals.run_rivals(runner, auto)) for auto in verdicts]
+    runs = [(auto, rivals.run_rivals(runner, auto)) for auto in _verdicts(runner, cases)]
     misses = [defeat for run in runs for defeat in rivals.defeats(*run)]
     print(rivals.rivals_table(runs, misses).text(), end="\n\n")
     return misses

@@ -28,6 +28,7 @@ _TRIAL, _LONGEST_TRIAL, _WEIGHT_FLOOR = 0.06, 30.0, 0.08
 _LONG_STEP = 0.3
 # Estimates are rough, and a step that is cut short often proves something all the same.
 _OPTIMISM = 2
+# Until a group has made progress, its next step counts this many times against it in advance.
 _STAKE = 3
 
 

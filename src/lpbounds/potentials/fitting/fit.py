@@ -83,14 +83,15 @@ class Fit:
         """Rows that it breaks are taken in, and it is solved again for up to `patience` seconds."""
         started, deadline = allowance.spent, allowance.deadline
         size, gap = self._shape.size, max(tolerance / self.unit, 1e-5)
-        cost, (limited, least) = np.eye(size + 1)[size], self._least_coefficients()
+        identity, (limited, least) = np.eye(size + 1), self._least_coefficients()
+        cost, limit_rows = identity[size], -identity[[*limited, size]]
+        limits = np.append(least, self.estimate / self.unit - _BELOW_ESTIMATE)
         for _ in range(_MOST_SOLVES):
             roughness = self._x[:size] @ self._x[:size] or _FIRST_ROUGHNESS * size
             ridge = np.diag([*[_RIDGE * gap / max(roughness, 1)] * size, 0])
             active = np.flatnonzero(self._active)
-            rows = np.vstack([self._rows[active], -np.eye(size + 1)[[*limited, size]]])
-            floor = self.estimate / self.unit - _BELOW_ESTIMATE
-            offsets = np.concatenate([self._offsets[active], least, [floor]])
+            rows = np.vstack([self._rows[active], limit_rows])
+            offsets = np.append(self._offsets[active], limits)
             price = np.where(rows[:, size] == -1, 2.0, 1e3)
             x, weight = minimise(HingeProgram(cost, ridge, rows, offsets, price), gap, deadline)
             self._x, excess = x, self._rows @ x + self._offsets
