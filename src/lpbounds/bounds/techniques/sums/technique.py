@@ -30,7 +30,7 @@ from lpbounds.regions.sums.cells import Hub
 from lpbounds.regions.sums.hubs import Plan
 from lpbounds.regions.sums.totals import Places
 
-# The size of a hub is about its number of variables. Below the second, only lean ones are of use.
+# The size of a hub is about its number of variables.
 _SIZES = (3500, 9000, 18_000, 36_000, 72_000, 144_000)
 _SMALL_HUBS, _MIDDLING_SIZE = 2, 18_000
 # Places times transitions: the most for any net, and for one in which nothing is shared.
@@ -55,7 +55,8 @@ def one_coverage(session: Session) -> Coverage:
         raise NotApplicableError(f"{reason}. Choose another method.")
     focus = next(iter(_by_focus(session, session.ledger.open_subjects())), ())
     plans = [plan for plan in session.shared(chooser_of).plans if plan is not Plan.FOCUS]
-    return [each for _, each in _coverages(session, _MIDDLING_SIZE, focus, plans)][-1]
+    coverages = [coverage_of(session, _MIDDLING_SIZE, focus, plan) for plan in reversed(plans)]
+    return max(coverages, key=lambda each: len(_extent(each).hub.coordinates))
 
 
 def _relax(session: Session, coverage: Coverage) -> Relaxation:
@@ -129,21 +130,33 @@ class _Side:
             yield from self._solves(_relax(session, coverage), rest)
 
     def _hubs(self, sizes: tuple[int, ...]) -> Steps:
-        """Each size tries the plans that gained at the last, or else all of them."""
         session = self._session
         for size in sizes:
             yield Pause(next_seconds=_TIME_GROWTH * self._seconds)
             self._seconds = 0.0
             for focus, forms in _by_focus(session, self._open_forms()).items():
-                plans = self._gainful.get(focus) or session.shared(chooser_of).plans
-                gainful = self._gainful[focus] = []
-                for plan, coverage in _coverages(session, size, focus, plans):
-                    extent = _extent(coverage)
-                    if not (fresh := [f for f in forms if (f, extent) not in self._solved]):
-                        continue
-                    has_gained = yield from self._solves(_relax(session, coverage), fresh)
-                    if has_gained and plan not in gainful:
-                        gainful.append(plan)
+                yield from self._plans(size, focus, forms)
+
+    def _plans(self, size: int, focus: Places, forms: Sequence[Linear | Ratio]) -> Steps:
+        """Try the plans that gained at the last size, or else all of them.
+
+        After a lean hub that gains, detail is not worth a coordinate, nor a hub of the first size.
+        """
+        session, fewest = self._session, 0
+        plans = self._gainful.get(focus) or session.shared(chooser_of).plans
+        gainful = self._gainful[focus] = []
+        for plan in plans:
+            coverage = coverage_of(session, size, focus, plan)
+            extent = _extent(coverage)
+            fresh = [form for form in forms if (form, extent) not in self._solved]
+            if not fresh or len(extent.hub.coordinates) < fewest:
+                continue
+            if (yield from self._solves(_relax(session, coverage), fresh)):
+                gainful.append(plan)
+                if plan is Plan.LEAN:
+                    fewest = len(extent.hub.coordinates)
+                    if size == _SIZES[0]:
+                        return
 
     def _solves(
         self, relaxation: Relaxation, subjects: Sequence[Linear | Ratio]
@@ -169,18 +182,6 @@ class _Side:
     def _open_forms(self) -> list[Linear]:
         """A ratio takes many solves, and its two parts, also subjects, say nearly as much."""
         return [each for each in self._session.ledger.open_subjects() if isinstance(each, Linear)]
-
-
-def _coverages(
-    session: Session, size: int, focus: Places, plans: Sequence[Plan]
-) -> Iterator[tuple[Plan, Coverage]]:
-    """Detail is not worth a coordinate, so no hub follows a lean one that has more of them."""
-    fewest = 0
-    for plan in (plan for plan in plans if plan is Plan.LEAN or size > _SIZES[0]):
-        coverage = coverage_of(session, size, focus, plan)
-        if (count := len(_extent(coverage).hub.coordinates)) >= fewest:
-            yield plan, coverage
-        fewest = count if plan is Plan.LEAN else fewest
 
 
 def _extent(coverage: Coverage) -> _Extent:
