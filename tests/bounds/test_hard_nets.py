@@ -269,3 +269,15 @@ def test_a_queue_that_starts_late_is_still_proved_stable():
     net = builder.timed("serve", "waiting", rate=2).build()
     served = lpbounds.bound(net, "throughput(serve)", method="liu")["throughput(serve)"]
     assert sides(served) == pytest.approx((1, 1))
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", ["liu", "sums"])
+@pytest.mark.parametrize(
+    ("rates", "proceed", "throughput"), [([1e308, 1], 1, 3 / 4), ([1, 1e-320], 1e-320, 3 / 7)]
+)
+def test_phases_at_the_ends_of_the_floats_are_bounded(method, rates, proceed, throughput):
+    delay = {"kind": "coxian", "rates": rates, "proceed": [proceed]}
+    net = NetBuilder().place("a", 3).place("b").timed("t", "a", "b", delay=delay)
+    result = lpbounds.bound(net.timed("u", "b", "a", rate=1).build(), method=method)
+    assert 0.3 < result["throughput(t)"].lower <= throughput <= result["throughput(t)"].upper

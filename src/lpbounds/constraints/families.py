@@ -23,7 +23,7 @@ from lpbounds.constraints.sums import cell_rows, product_rows, slice_rows
 from lpbounds.constraints.variables import Coverage, LeftOut, Variables
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Rows
-from lpbounds.lp.program import Program
+from lpbounds.lp.program import Program, may_overflow
 from lpbounds.regions.atlas import Atlas, chains_of
 from lpbounds.structure.facts import Facts
 
@@ -121,11 +121,12 @@ def relax(
     variables = Variables(facts, coverage)
     blocks: dict[str, list[Rows]] = {}
     left_out = {}
-    # Rows that do not apply may have infinite limits in them; `Program` checks those it keeps.
-    with np.errstate(invalid="ignore"):
+    # Rows that do not apply may have infinite limits in them, and stiff rates may overflow.
+    with np.errstate(invalid="ignore", over="ignore"):
         for name, family in FAMILIES.items():
             deadline.check()
             emitted = list(family(variables)) if name in families else []
+            emitted = [_unless_overflowing(each) for each in emitted]
             blocks[name] = [each for each in emitted if isinstance(each, Rows)]
             if reasons := [each.reason for each in emitted if isinstance(each, LeftOut)]:
                 left_out[name] = "; ".join(reasons)
@@ -137,3 +138,9 @@ def relax(
         return relax(facts, replace(bare, atlas=atlas), families, Deadline())
 
     return Relaxation(variables, Program(variables.columns, blocks), left_out, rebuild)
+
+
+def _unless_overflowing(emitted: Rows | LeftOut) -> Rows | LeftOut:
+    if isinstance(emitted, Rows) and may_overflow(emitted):
+        return LeftOut("some coefficients are too large for floating point")
+    return emitted

@@ -12,6 +12,9 @@ from lpbounds.lp.forms import ONE, Forms, Label, Rows, indices
 # A variable or a row: its group or family, and its index there.
 Key = tuple[str, tuple[str, ...]]
 
+# Scaling a row beyond these sizes could overflow.
+TINIEST_ROW, _HUGE = 2.0**-800, 2.0**800
+
 
 class Columns:
     """The variables. Each has a `limit`, which its true value is known not to exceed.
@@ -135,6 +138,13 @@ class Program:
         excess = np.where(self.sense == 0, np.abs(body), np.maximum(-self.sense * body, 0))
         sizes = self.magnitude * (np.abs(point) + noise * self.scale)[self.column]
         return excess / sums(self.row, sizes, self.height)
+
+
+def may_overflow(rows: Rows) -> bool:
+    """Whether a row that a program would keep has a coefficient too large to compute with."""
+    if (np.abs(rows.forms.value) < _HUGE).all():
+        return False
+    return not (np.abs(_only(rows.forms, _informative(rows)).value) < _HUGE).all()
 
 
 def _informative(rows: Rows) -> Ints:
