@@ -27,6 +27,8 @@ from lpbounds.regions.selection import EFFORT_PER_SECOND, Selector, effort
 _WORTHWHILE_GAIN = 0.02
 _FEW_SUBJECTS = 4
 _MOST_ROWS_PER_SECOND = 10_000
+# HiGHS cannot be stopped before its first factorisation, which from here on may take as long.
+_UNSTOPPABLE_SECONDS = 5
 
 
 def _jobs(session: Session) -> Iterator[Job]:
@@ -78,6 +80,8 @@ def _refine_whole(
             return
         built = time.monotonic() - started
         yield Pause(next_seconds=seconds)
+        if seconds > _UNSTOPPABLE_SECONDS and 2 * seconds > session.deadline.remaining:
+            return
         scores: BorderScores = defaultdict(float)
         started = time.monotonic() - built
         for attempt in tighten(session, relaxation, goals, "regions", session.deadline):
