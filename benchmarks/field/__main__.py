@@ -119,7 +119,7 @@ def _ablate(runner: Runner, cases: Sequence[Case], techniques: Sequence[str]) ->
 
 def _race(runner: Runner, cases: Sequence[Case]) -> list[str]:
     runs = [(auto, rivals.run_rivals(runner, auto)) for auto in _verdicts(runner, cases)]
-    misses = [defeat for run in runs for defeat in rivals.defeats(*run)]
+    misses = [miss for run in runs for miss in (*rivals.defeats(*run), *rivals.faults(*run))]
     print(rivals.rivals_table(runs, misses).text(), end="\n\n")
     return misses
 

@@ -34,6 +34,11 @@ def defeats(auto: Verdict, rivals: dict[str, Verdict]) -> Iterator[str]:
                 yield f"{auto.case.title}: {method} beats it on {text}"
 
 
+def faults(auto: Verdict, rivals: dict[str, Verdict]) -> Iterator[str]:
+    for method, verdict in {"auto": auto, **rivals}.items():
+        yield from (f"{auto.case.title} by {method}: {fault}" for fault in verdict.faults())
+
+
 def rivals_table(runs: Sequence[tuple[Verdict, dict[str, Verdict]]], misses: list[str]) -> Table:
     rows = [
         [auto.case.title, text, *(f"{each.widths[text]:.1%}" for each in (auto, *rivals.values()))]
