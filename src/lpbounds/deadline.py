@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import TypeVar
 
 _Step = TypeVar("_Step")
+_LONGEST_PLAN = 600
 
 
 class OutOfTime(Exception):  # noqa: N818 - a signal to stop, not a fault
@@ -26,6 +27,11 @@ class Deadline:
     def remaining(self) -> float:
         own = max(0.0, self._end - time.monotonic())
         return min(own, self._parent.remaining) if self._parent else own
+
+    @property
+    def horizon(self) -> float:
+        """The seconds to plan for, which are finite even if the deadline never comes."""
+        return min(self.remaining, _LONGEST_PLAN)
 
     @property
     def passed(self) -> bool:

@@ -112,7 +112,7 @@ def _grow(session: Session, seeds: Sequence[LocalChain], search: _Search) -> Ste
     room = MOST_STATES * min(1, math.sqrt(100 / len(rate)))
     most = min(session.options.region_size or room, room)
     while stalls < _MOST_STALLS and search.leader in ledger.open_atoms():
-        budget = min(deadline.remaining, 600) * STATES_PER_SECOND * search.share / _LEVELS
+        budget = deadline.horizon * STATES_PER_SECOND * search.share / _LEVELS
         ranked = []
         for window in _bounded(session, level, search, budget):
             ranked.append(window)

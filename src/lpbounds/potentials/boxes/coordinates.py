@@ -33,22 +33,25 @@ class Equations(NamedTuple):
     totals: Floats
 
 
+def places_with_an_axis(facts: Facts) -> list[int]:
+    """The others are constant, or follow one of these token for token."""
+    twins = enumerate(facts.twins)
+    return [p for p, (leader, slope, _) in twins if slope and (leader == p or abs(slope) != 1)]
+
+
 class Coordinates:
     """Each is a weighted sum of the first `leaders` of them, which are places."""
 
     def __init__(self, facts: Facts) -> None:
         self._facts, self.is_frozen = facts, False
-        self.places: list[int] = []
-        self.of_place: list[Affine] = []
-        for p, (leader, slope, offset) in enumerate(facts.twins):
-            if not slope:
-                self.of_place.append(Affine(0, 0, int(offset)))
-            elif leader != p and slope in (1, -1):
-                own = self.of_place[leader]
-                self.of_place.append(Affine(own.coordinate, int(slope), int(offset)))
-            else:
-                self.of_place.append(Affine(len(self.places), 1, 0))
-                self.places.append(p)
+        self.places = places_with_an_axis(facts)
+        axis = {p: k for k, p in enumerate(self.places)}
+        self.of_place = [
+            Affine(axis[p], 1, 0)
+            if p in axis
+            else Affine(axis[leader] if slope else 0, int(slope), int(offset))
+            for p, (leader, slope, offset) in enumerate(facts.twins)
+        ]
         self.leaders = len(self.places)
         self.sums: list[Weights] = [{k: 1} for k in range(self.leaders)]
         self.lower: list[float] = [0.0] * self.leaders

@@ -39,10 +39,7 @@ class Fitted(NamedTuple):
 class Fit:
     """Keeps all markings, but solves only over those that may bind. Rewards are in `unit`s."""
 
-    def __init__(
-        self, net: BoxNet, survey: Survey, shape: PotentialShape, reward: Reward,
-        telling: Floats | None = None,
-    ) -> None:  # fmt: skip
+    def __init__(self, net: BoxNet, survey: Survey, shape: PotentialShape, reward: Reward) -> None:
         self.net, self._shape, self.reward = net, shape, reward
         self.batch = shape.size + _SPARE_ROWS
         samples = survey.likely.first(self.batch), survey.remote
@@ -63,11 +60,13 @@ class Fit:
         self._active[self.batch :] = np.random.default_rng(0).random(len(rows))[
             self.batch :
         ] < 2 * self.batch / len(rows)
-        if telling is not None:
-            self.add(telling[: 2 * self.batch], telling[2 * self.batch :])
 
-    def add(self, bad: Floats, doubtful: Floats) -> None:
-        sample, count = sample_at(self.net, np.vstack([bad, doubtful]), Deadline()), len(self._rows)
+    def inherit(self, telling: Floats, deadline: Deadline) -> None:
+        """Start from the markings that mattered most to an earlier fit."""
+        self.add(telling[: 2 * self.batch], telling[2 * self.batch :], deadline)
+
+    def add(self, bad: Floats, doubtful: Floats, deadline: Deadline) -> None:
+        sample, count = sample_at(self.net, np.vstack([bad, doubtful]), deadline), len(self._rows)
         self._append(
             sample.drifts(self._shape.ramps, self._shape.pairs), sample.reward(self.reward)
         )

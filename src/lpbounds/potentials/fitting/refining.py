@@ -93,6 +93,9 @@ class Refinement:
             yield Proved(h, prover.bound)
         elif prover.is_finished and not len(prover.found):
             self.promise, self.is_over = 0, True
+        if len(prover.found) + len(prover.near):
+            bad = np.unique(prover.found[-2 * fit.batch :], axis=0)
+            fit.add(bad, prover.near, allowance.deadline)
 
     def _learn_from(self, prover: Prover, seconds: float, available: float) -> None:
         fit, state = self.fit, prover.state
@@ -103,8 +106,6 @@ class Refinement:
             self._gift = min(2 * self._gift, _MOST_GIFT)
         # While bad markings abound, a fit is not worth more time than a hunt.
         self._patience = seconds if len(prover.found) > fit.batch / 3 else math.inf
-        if len(prover.found) + len(prover.near):
-            fit.add(np.unique(prover.found[-2 * fit.batch :], axis=0), prover.near)
 
 
 def _prove(

@@ -24,7 +24,6 @@ _MOST_COLUMNS = 700
 # A side's first turn is this share of its part of the time. Each later one is so many times all
 # that it has had, up to this share of the time left.
 _FIRST_SHARE, _GROWTH, _MOST_SHARE = 0.2, 2.5, 0.6
-_MOST_SECONDS = 600
 # A richer shape is hoped to gain this share of the distance to the estimate. It is less by this
 # factor for each shape in a row that had nothing to offer.
 _HOPE, _DISAPPOINTMENT = 0.5, 0.3
@@ -97,7 +96,7 @@ class Agenda:
                 return None
             side = min(needs, key=lambda each: (each.spent / needs[each], -needs[each]))
             self._sides.remove(side)
-            left, part = min(deadline.remaining, _MOST_SECONDS), needs[side] / sum(needs.values())
+            left, part = deadline.horizon, needs[side] / sum(needs.values())
             seconds = min(max(_FIRST_SHARE * part * left, _GROWTH * side.spent), _MOST_SHARE * left)
             return side, self._shapes[side.rung], Allowance(seconds, deadline)
 
@@ -116,10 +115,7 @@ class Agenda:
     def _attempt(self, side: _Side, shape: PotentialShape, allowance: Allowance) -> Steps:
         session, net, goal = self._session, self._ground.net, side.goal
         with allowance.running():
-            refinement = side.unfinished or Refinement(
-                Fit(net, self._ground.survey, shape, side.reward, side.telling),
-                session.options.gap * _SHARE_OF_GAP,
-            )
+            refinement = side.unfinished or self._refinement(side, shape)
         has_proved = False
         for proved in refinement.steps(lambda: self._known(side), allowance):
             if proved:
@@ -131,6 +127,12 @@ class Agenda:
         side.spent += allowance.spent
         self._put_back(side, refinement, has_proved)
         yield Pause()
+
+    def _refinement(self, side: _Side, shape: PotentialShape) -> Refinement:
+        fit = Fit(self._ground.net, self._ground.survey, shape, side.reward)
+        if side.telling is not None:
+            fit.inherit(side.telling, self._session.deadline)
+        return Refinement(fit, self._session.options.gap * _SHARE_OF_GAP)
 
     def _put_back(self, side: _Side, refinement: Refinement, has_proved: bool) -> None:
         """With the same shape if that is worth more time, and else with the next."""

@@ -12,6 +12,7 @@ from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import NOT_MARKOVIAN
 from lpbounds.net.measures import Linear
+from lpbounds.potentials.boxes.coordinates import places_with_an_axis
 
 if TYPE_CHECKING:
     from lpbounds.potentials.boxes.box_net import BoxNet
@@ -43,10 +44,7 @@ def obstacle(session: Session) -> str | None:
     facts = session.facts
     if not facts.markovian:
         return NOT_MARKOVIAN
-    places = sum(
-        slope != 0 and (leader == p or abs(slope) != 1)
-        for p, (leader, slope, _) in enumerate(facts.twins)
-    )
+    places = len(places_with_an_axis(facts))
     if places > _MOST_PLACES or len(facts.live) > _MOST_TRANSITIONS:
         return "boxes of so many places are too many"
     return None if places and facts.timed.any() else "no place changes as time passes"

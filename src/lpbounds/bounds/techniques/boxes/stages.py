@@ -21,7 +21,6 @@ from lpbounds.potentials.graph import MarkingGraph
 
 _FIRST_SIZE, _LEAST_GROWTH, _MOST_GROWTH = 8000, 1.25, 3.0
 _MOST_EDGES = 14_000_000
-_MOST_SECONDS = 600
 # A core is tried if a run comes back to its markings this often, and is likely to pay if so often.
 _LEAST_REVISITS, _MANY_REVISITS = 0.05, 0.25
 # The shares of the time left for finding a fence, for listing its breaches, and for the next core.
@@ -131,7 +130,7 @@ class Stages:
 
     def _allowance(self, share: float) -> Allowance:
         deadline = self._session.deadline
-        return Allowance(share * min(deadline.remaining, _MOST_SECONDS), deadline)
+        return Allowance(share * deadline.horizon, deadline)
 
     def _strengthen(self, outline: Outline) -> Iterator[None]:
         """Prove the fence with the next strength, and open its breaches."""
