@@ -14,9 +14,10 @@ from lpbounds.solvers.compiled.bytecode import Assembler, run
 from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, rate_of
 from lpbounds.solvers.compiled.jit import jit
 
+NEVER_COMPILED = ("probability", "mean", "binomial")
 ARITY = {
     **dict.fromkeys(PRECEDENCE, 2),
-    **{name: count for name, count in FUNCTIONS.items() if name not in ("probability", "mean")},
+    **{name: count for name, count in FUNCTIONS.items() if name not in NEVER_COMPILED},
     **dict.fromkeys(("+", "*", "and", "or")),
     **dict.fromkeys(("neg", "not"), 1),
 }

@@ -48,6 +48,14 @@ _ARITHMETIC = {
     "sqrt": (math.sqrt, np.sqrt),
     "exp": (math.exp, np.exp),
     "log": (math.log, np.log),
+    "sin": (math.sin, np.sin),
+    "cos": (math.cos, np.cos),
+    "tan": (math.tan, np.tan),
+    "asin": (math.asin, np.arcsin),
+    "acos": (math.acos, np.arccos),
+    "atan": (math.atan, np.arctan),
+    "factorial": (lambda n: math.prod(range(1, int(n) + 1)),) * 2,
+    "binomial": (lambda n, k: 0 if k < 0 else math.comb(max(int(n), 0), int(k)),) * 2,
 }
 
 

@@ -1,11 +1,12 @@
 """Seeded random expression trees that use every operator."""
 
-from lpbounds.net.expression import COMPARISONS, Call, Count, Tokens
+from lpbounds.net.expression import COMPARISONS, TRIGONOMETRY, Call, Count, Tokens
 
 ARITIES = {
     **dict.fromkeys(("+", "*", "min", "max", "and", "or"), (2, 3)),
     **dict.fromkeys(("/", "^", "mod", *COMPARISONS), (2,)),
     **dict.fromkeys(("neg", "not", "floor", "ceil", "abs", "sqrt", "exp", "log"), (1,)),
+    **dict.fromkeys(("factorial", *TRIGONOMETRY), (1,)),
     "if": (3,),
 }
 

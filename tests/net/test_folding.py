@@ -1,14 +1,21 @@
+import math
 import random
 from fractions import Fraction
 
+import numpy as np
 import pytest
 
 from lpbounds import InputError
 from lpbounds.net.evaluation import evaluate
-from lpbounds.net.expression import Tokens, call, to_text
+from lpbounds.net.expression import Count, Tokens, call, substitute, to_text
 from lpbounds.net.folding import fold
 from lpbounds.net.parser import parse
+from lpbounds.net.polynomial import polynomial
 from tests.net.random_expressions import random_expression
+
+
+def position(leaf):
+    return Count(int(leaf.place)) if isinstance(leaf, Tokens) else leaf
 
 
 def test_decimals_are_exact():
@@ -40,11 +47,41 @@ def test_the_branch_not_taken_is_not_judged():
         "0 ^ -1",
         "9 ^ 9 ^ 9",
         "1e300 * 1e300",
+        "asin(2)",
+        "factorial(171)",
+        "binomial(10 ^ 200, 10 ^ 100)",
     ],
 )
 def test_undefined_values_are_refused(text):
     with pytest.raises(InputError, match="not a finite number"):
         fold(parse(text))
+
+
+@pytest.mark.parametrize("k", ["-1", "0", "1", "2", "7", "25", "#1", "#1 - 3"])
+def test_binomial_coefficients_count_subsets(k):
+    n, other = (each.ravel() for each in np.mgrid[0:45, 0:30])
+    expr = fold(substitute(parse(f"binomial(#0 - 2, {k})"), position))
+    sizes = np.broadcast_to(
+        evaluate(fold(substitute(parse(k), position)), lambda _: other), n.shape
+    )
+    expected = [b >= 0 and math.comb(max(a - 2, 0), int(b)) for a, b in zip(n, sizes, strict=True)]
+    assert np.all(evaluate(expr, [n, other].__getitem__) == expected)
+
+
+def test_a_binomial_with_a_small_constant_is_a_polynomial():
+    half = Fraction(1, 2)
+    assert polynomial(fold(call("binomial", Count(0), 2))) == {(0, 0): half, (0,): -half}
+
+
+@pytest.mark.parametrize("text", ["factorial(2.5)", "factorial(#p / 2)", "binomial(#p, [1, 2])"])
+def test_only_whole_numbers_are_counted(text):
+    with pytest.raises(InputError, match="takes whole numbers"):
+        fold(parse(text))
+
+
+def test_nested_binomials_do_not_grow_without_end():
+    with pytest.raises(InputError, match="nested too deeply"):
+        fold(parse("binomial(floor(" * 9 + "#p" + "), 20)" * 9))
 
 
 def test_folding_agrees_with_floating_point():

@@ -11,11 +11,20 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from lpbounds.net.counting import MAX_FACTORIAL
 from lpbounds.net.expression import COMPARISONS, Call, Count, Expr, Number, Range
 
 Values: TypeAlias = NDArray[np.float64]
 Span: TypeAlias = tuple[Values, Values]
 SpanOfPlace: TypeAlias = Callable[[int], tuple[ArrayLike, ArrayLike]]
+
+_FACTORIALS = np.append(np.cumprod(np.maximum(np.arange(MAX_FACTORIAL + 1.0), 1)), np.inf)
+
+
+def _factorial(x: Values) -> Values:
+    position = np.fmin(np.fmax(x, 0), MAX_FACTORIAL + 1).astype(int)
+    return np.where(np.isnan(x), x, _FACTORIALS[position])
+
 
 _RISING: dict[str, Callable[..., Any]] = {
     "+": np.add,
@@ -26,6 +35,9 @@ _RISING: dict[str, Callable[..., Any]] = {
     "sqrt": np.sqrt,
     "exp": np.exp,
     "log": np.log,
+    "factorial": _factorial,
+    "asin": np.arcsin,
+    "atan": np.arctan,
 }
 _POINTWISE: dict[str, Callable[..., Any]] = {
     **_RISING,
@@ -35,6 +47,10 @@ _POINTWISE: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "mod": np.mod,
     "abs": np.abs,
+    "sin": np.sin,
+    "cos": np.cos,
+    "tan": np.tan,
+    "acos": np.arccos,
     "and": np.logical_and,
     "or": np.logical_or,
     "not": np.logical_not,
@@ -127,6 +143,10 @@ def _may_be_undefined(operator: str, spans: list[Span]) -> Any:
             return low < 0
         case "log":
             return low <= 0
+        case "factorial":
+            return high > MAX_FACTORIAL
+        case "asin" | "acos":
+            return (low < -1) | (high > 1)
         case "^":
             whole = (other_low == other_high) & (other_low == np.floor(other_low))
             return ((low < 0) & ~whole) | ((low <= 0) & (high >= 0) & (other_low < 0))
@@ -141,6 +161,11 @@ def _enclose_call(operator: str, spans: list[Span]) -> tuple[Any, Any]:
             return _apply(operator, list(lows)), _apply(operator, list(highs))
         case "neg":
             return -high, -low
+        case "acos":
+            return np.arccos(high), np.arccos(low)
+        case "sin" | "cos" | "tan":
+            most = np.inf if operator == "tan" else 1.0
+            return -most, most
         case "abs":
             return np.maximum(np.maximum(low, -high), 0), np.maximum(-low, high)
         case "*":

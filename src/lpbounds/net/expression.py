@@ -58,11 +58,13 @@ Expr: TypeAlias = Number | Range | Name | Tokens | Count | Query | Call
 
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 QUERIES = ("throughput", "utilization", "residence_time")
+TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan")
 # Functions and their numbers of operands; None stands for one or more.
 FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("min", "max")),
     **dict.fromkeys(("floor", "ceil", "abs", "sqrt", "exp", "log", "probability", "mean"), 1),
-    "mod": 2,
+    **dict.fromkeys(("factorial", *TRIGONOMETRY), 1),
+    **dict.fromkeys(("mod", "binomial"), 2),
     "if": 3,
 }
 PRECEDENCE = {

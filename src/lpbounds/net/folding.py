@@ -9,7 +9,8 @@ from fractions import Fraction
 from typing import Any
 
 from lpbounds.errors import InputError
-from lpbounds.net.expression import Call, Expr, Number, Range, to_text
+from lpbounds.net import counting
+from lpbounds.net.expression import TRIGONOMETRY, Call, Expr, Number, Range, to_text
 
 # Past this size a fraction is rounded, so that a chain of products cannot exhaust memory.
 _MAX_BITS = 4096
@@ -34,15 +35,19 @@ def fold(expr: Expr) -> Expr:
     if expr.operator == "if" and isinstance(test := fold(expr.operands[0]), Number):
         return fold(expr.operands[1 if test else 2])
     operands = tuple(fold(operand) for operand in expr.operands)
-    if expr.operator not in _EXACT or not all(isinstance(part, Number) for part in operands):
-        return Call(expr.operator, operands)
+    expr, constant = Call(expr.operator, operands), all(isinstance(p, Number) for p in operands)
+    if expr.operator in counting.COUNTING and not counting.has_parameters(expr):
+        counting.require_whole_operands(expr)
+        if expr.operator == "binomial" and not constant:
+            return fold(counting.binomial_as_arithmetic(*operands))
+    if expr.operator not in _EXACT or not constant:
+        return expr
     try:
         value = exact(_EXACT[expr.operator](*operands))
         if not -_LARGEST <= value <= _LARGEST:
             raise OverflowError
     except (ArithmeticError, ValueError):
-        shown = to_text(Call(expr.operator, operands))
-        raise InputError(f"{shown[:60]} is not a finite number.") from None
+        raise InputError(f"{to_text(expr)[:60]} is not a finite number.") from None
     return exact(float(value)) if value.denominator.bit_length() > _MAX_BITS else value
 
 
@@ -77,4 +82,7 @@ _EXACT: dict[str, Callable[..., Any]] = {
     "sqrt": math.sqrt,
     "exp": math.exp,
     "log": math.log,
+    "factorial": counting.factorial,
+    "binomial": counting.binomial,
+    **{name: getattr(math, name) for name in TRIGONOMETRY},
 }

@@ -119,7 +119,7 @@ def plainly_not_negative(expr: Expr, known: Callable[[Expr], bool] = lambda _: F
         case Call("^", (part, _)) | Call("mod", (_, part)):
             shown = plainly_not_negative(part, known)
         case Call(operator):
-            shown = operator in ("abs", "sqrt", "exp", *_LOGIC, *COMPARISONS)
+            shown = operator in ("abs", "sqrt", "exp", "factorial", "acos", *_LOGIC, *COMPARISONS)
         case Range(low):
             return low >= 0
         case _:
@@ -146,7 +146,7 @@ def may_be_singular(expr: Expr) -> bool:
             return may_be_singular(operand)
         case Call("^", (base, int(power))) if power >= 0:
             return may_be_singular(base)
-        case Call("/" | "mod" | "^" | "sqrt" | "log"):
+        case Call("/" | "mod" | "^" | "sqrt" | "log" | "asin" | "acos" | "factorial"):
             return True
         case Call(operator, operands) if operator not in (*_LOGIC, *COMPARISONS):
             return any(map(may_be_singular, operands))
@@ -163,7 +163,7 @@ def _step(expr: Expr, step_of: Callable[[int], int]) -> Fraction | None:
         case "floor", (Call("+", (rounded, 0.5)),):
             step = _step(rounded, step_of)
             return step if step is not None and step.denominator == 1 else Fraction(1)
-        case operator, _ if operator in ("floor", "ceil", *_LOGIC, *COMPARISONS):
+        case operator, _ if operator in ("floor", "ceil", "factorial", *_LOGIC, *COMPARISONS):
             return Fraction(1)
     parts = expr.operands[1:] if expr.operator == "if" else expr.operands
     steps = [step for part in parts if (step := _step(part, step_of)) is not None]

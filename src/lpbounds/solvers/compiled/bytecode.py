@@ -17,8 +17,9 @@ NO_PROGRAM = -1
 
 _STOP, _NUMBER, _TOKENS, _IF = range(4)
 _NEG, _NOT, _ABS, _FLOOR, _CEIL, _SQRT, _EXP, _LOG = range(4, 12)
-_ADD, _MULTIPLY, _DIVIDE, _POWER, _MOD, _MIN, _MAX = range(12, 19)
-_AND, _OR, _EQUAL, _UNEQUAL, _BELOW, _AT_MOST, _ABOVE, _AT_LEAST = range(19, 27)
+_FACTORIAL, _SIN, _COS, _TAN, _ASIN, _ACOS, _ATAN = range(12, 19)
+_ADD, _MULTIPLY, _DIVIDE, _POWER, _MOD, _MIN, _MAX = range(19, 26)
+_AND, _OR, _EQUAL, _UNEQUAL, _BELOW, _AT_MOST, _ABOVE, _AT_LEAST = range(26, 34)
 
 _FIXED_ARITY = {
     "if": _IF,
@@ -30,6 +31,13 @@ _FIXED_ARITY = {
     "sqrt": _SQRT,
     "exp": _EXP,
     "log": _LOG,
+    "factorial": _FACTORIAL,
+    "sin": _SIN,
+    "cos": _COS,
+    "tan": _TAN,
+    "asin": _ASIN,
+    "acos": _ACOS,
+    "atan": _ATAN,
 }
 _PAIRWISE = {
     "+": _ADD,
@@ -130,6 +138,29 @@ def _unary(operation: int, x: float) -> Any:
         return np.ceil(x)
     if operation == _SQRT:
         return np.sqrt(x)
+    return _seldom(operation, x)
+
+
+@jit()
+def _seldom(operation: int, x: float) -> Any:
+    """The slow functions, kept out of the loop that runs every program."""
+    if operation == _FACTORIAL:
+        product, factor = 1.0, 2.0
+        while factor <= x and product < np.inf:
+            product, factor = product * factor, factor + 1
+        return product if x == x else x
+    if operation == _SIN:
+        return np.sin(x)
+    if operation == _COS:
+        return np.cos(x)
+    if operation == _TAN:
+        return np.tan(x)
+    if operation == _ASIN:
+        return np.arcsin(x)
+    if operation == _ACOS:
+        return np.arccos(x)
+    if operation == _ATAN:
+        return np.arctan(x)
     return np.exp(x) if operation == _EXP else np.log(x)
 
 
