@@ -1,4 +1,5 @@
 import math
+import re
 
 import pytest
 
@@ -8,6 +9,7 @@ from lpbounds.net.indexing import index_net
 from tests.formats.support import SAMPLES, edited, indexed, load_edited, value_at
 
 TEMPLATE = ('<constant consttype="INTEGER" name="N" value="3"', '<template type="INTEGER" name="N"')
+ZERO = ("</nodes>", '<constant name="w" value="0.0"/></nodes>')
 REPAIR = 'delay="mu" name="repair" nservers="1" type="EXP"'
 
 
@@ -43,11 +45,18 @@ def test_defaults_are_rate_one_and_infinite_servers(tmp_path):
         ("Mod[#up, N] + Mod[N - 2 * #up, N]", 1),
         ("when #up == 1 : 2; when #up == 5 &amp;&amp; !False : 3; ever 4;", 3),
         ("when #up == 1 : 2; ever 4; + 1", 5),
+        ("Binomial[#up, 2] + Binomial[#up, N] + Binomial[7, #up] + Binomial[N, N]", 42),
+        ("Binomial[#up / 2, 1] + Binomial[#down - 1, 2] + Binomial[N, #up]", 2),
+        ("Factorial[#up] / Factorial[N] + Factorial[#down - 1]", 21),
+        ("Sin[#up] * Sin[#up] + Cos[5] * Cos[#up] + Tan[Atan[#up]]", 6),
+        ("(Asin[#up / 10] + ArcCos[#up / 10]) / ArcTan[1]", 2),
+        ("If[#up &gt; 9 -&gt; #down == 1, 1, 9] + If[#up == 5-&gt;False, 10, 20]", 21),
+        ("If[#up &gt; 9 &lt;-&gt; #down == 1 -&gt; True, 1, 9] + If[#up&lt;-1, 10, 20]", 29),
     ],
 )
 def test_rates_are_real_and_integer_comparisons_round(tmp_path, text, expected):
     repair = indexed(project(tmp_path, ('delay="mu"', f'delay="{text}"')), "repair")
-    assert value_at(repair.rate, [5, 0, 0]) == expected
+    assert value_at(repair.rate, [5, 0, 0]) == pytest.approx(expected, rel=1e-14)
 
 
 @pytest.mark.parametrize(("text", "expected"), [("N/2", 1), ("7/2*2", 6), ("Ceil[N/2]", 2)])
@@ -71,6 +80,13 @@ def test_timed_transitions_have_guards(tmp_path):
         ("Uniform[N/2, N]", "uniform", 2.25),
         ("Erlang[0.5, 4]", "erlang", 8),
         ("Triangular[1, 5]", "general", 3),
+        ("TruncatedExp[1, mu]", "general", pytest.approx(1 - math.exp(-2), rel=1e-14)),
+        (
+            "TruncatedExp[0.003, 3]",
+            "general",
+            pytest.approx(math.expm1(-0.009) / -0.003, rel=1e-14),
+        ),
+        ("TruncatedExp[1e-20, 3]", "general", 3),
         ("0.25 * I[4] + 0.75*I[8]", "general", 7),
     ],
 )
@@ -78,6 +94,7 @@ def test_general_transitions(tmp_path, text, kind, mean):
     net = project(tmp_path, (REPAIR, f'delay="{text}" name="repair" type="GEN"'))
     repair = indexed(net, "repair")
     assert (repair.delay.kind, repair.delay.mean, repair.servers) == (kind, mean, 1)
+    assert any("only the mean is read" in note for note in net.notes) == (kind == "general")
 
 
 @pytest.mark.parametrize(
@@ -102,10 +119,25 @@ def test_a_template_needs_a_value_and_the_error_recalls_past_ones(tmp_path):
 
 
 def test_what_the_net_does_not_use_is_not_judged(tmp_path):
-    spare = '<template name="t" last-binding="2"/><constant name="c" value="Sin[1]"/></nodes>'
+    spare = '<template name="t" last-binding="2"/><constant name="c" value="Sinh[1]"/></nodes>'
     assert index_net(project(tmp_path, ("</nodes>", spare))).notes == ()
-    with pytest.raises(InputError, match="parameter 'c': unknown function 'Sin'"):
+    with pytest.raises(InputError, match="parameter 'c': unknown function 'Sinh'"):
         project(tmp_path, ("</nodes>", spare), ('delay="mu"', 'delay="c"'))
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "noted"),
+    [
+        ([('type="IMM"', 'type="IMM" weight="0.0"')], {}, "The weight of 'start' is 0.*Storm"),
+        ([('type="IMM"', 'type="IMM" weight="w"'), ZERO], {}, "'w' is a weight of 0.*Storm"),
+        ([('type="IMM"', 'type="IMM" weight="w"'), ZERO], {"parameters": {"w": 1}}, "^$"),
+        ([(" delay=", " nservers-x=")], {}, "every rate in the file is GreatSPN's default"),
+        ([('delay="mu"', "")], {}, "^$"),
+        ([('delay="mu"', 'delay="Binomial[#up, 2]"')], {}, "editor gives 0 there"),
+    ],
+)
+def test_notes_on_what_other_tools_read_otherwise(tmp_path, changes, options, noted):
+    assert re.search(noted, " ".join(project(tmp_path, *changes, **options).notes))
 
 
 def test_only_the_chosen_page_is_judged(tmp_path):

@@ -132,7 +132,7 @@ def test_pipe_refusals(tmp_path, old, new, message):
         (SECOND, '<toolspecific><property key="delay">2</property></toolspecific>', "'delay'"),
         (SECOND, '<delay><interval closure="open"><cn>1</cn></interval></delay>', "<delay>"),
         ('<transition id="t2"', '<transition id="t2" guard="x==1"', "'guard'"),
-        (SECOND, ptpn("interval", min=1, max=2), "'t2': the non-exponential .* 'interval'"),
+        (SECOND, ptpn("function"), "'t2': the non-exponential .* 'function'"),
         (SECOND, ptpn("uniform", min=1), "needs the parameter 'max'"),
     ],
 )

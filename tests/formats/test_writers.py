@@ -93,6 +93,8 @@ def test_random_expressions_keep_their_values_in_a_project(tmp_path):
             expected = indexed(net, "t").rate
         except InputError:
             continue
+        if "log(" in to_text(expr):  # GreatSPN has none.
+            continue
         found = indexed(round_trip(tmp_path, net, "pnpro"), "t").rate
         for marking in ([1, 2], [3, 1], [5, 7]):
             if (value := value_at(expected, marking)) < 1e100:
@@ -110,15 +112,64 @@ def test_a_project_is_spelt_as_greatspn_needs():
     assert (nodes["n"].tag, nodes["n"].get("type")) == ("template", "INTEGER")
     assert (nodes["mu"].get("consttype"), nodes["mu"].get("value")) == ("REAL", "1.0e-05")
     assert nodes["a_b_2"].get("delay") == "mu * (#a_b + 1)"
-    assert nodes["a_b_2"].get("guard") == "1.0 * #a_b / 2 > 1"
+    assert nodes["a_b_2"].get("guard") == "#a_b / 2.0 > 1"
     assert nodes["a_b_2"].get("nservers") == "1"
     assert "'a b'" in notes[0]
+
+
+@pytest.mark.parametrize(
+    ("rate", "text"),
+    [
+        ("3 * #p / 2", "(3 * #p) / 2.0"),
+        ("ceil(#p / n) / (#q + 1)", "(Ceil[#p / (1.0 * n)]) / (1.0 * (#q + 1))"),
+        ("2 ^ -#p + #p ^ 2", "(Pow[2.0, -#p]) + (Pow[#p, 2])"),
+        ("#p * log(2)", "#p * 0.6931471805599453"),
+        ("binomial(#p, 2)", "(#p * (#p + (-1))) / 2.0"),
+        ("binomial(#p, n)", "If[n == 0 || n == Max[#p, 0], 1, Binomial[#p, n]]"),
+        ("1 / factorial(#q)", "1 / (1.0 * (Factorial[#q]))"),
+    ],
+)
+def test_rates_mean_the_same_in_the_editor(tmp_path, rate, text):
+    net = loop(outputs="q", rate=rate)
+    assert f'delay="{text}"' in render(net, "pnpro")[0]
+    assert_same_values(net, round_trip(tmp_path, net, "pnpro"))
+
+
+@pytest.mark.parametrize(
+    ("options", "note"),
+    [
+        ({"guard": "#q < 2"}, "Storm ignores the guards of 't'"),
+        ({"servers": "n"}, "solvers makes the number of servers of 't' 1"),
+        ({"rate": "log(n)"}, "log(n) became a number, which does not follow 'n'"),
+    ],
+)
+def test_what_other_tools_would_lose_gets_a_note(options, note):
+    assert render(loop(rate=1, servers=2), "pnpro")[1][1:] == []  # The first is on the capacity.
+    assert note in render(loop(**{"rate": 1, **options}), "pnpro")[1][1]
+
+
+def test_formulas_that_greatspn_would_export_as_one_get_a_note():
+    net = NetBuilder().parameter("n", 2).parameter("m", "n + 1").place("p", "2 * n").place("q", "m")
+    notes = " ".join(render(net.immediate("t", "p", priority="n").build(), "pnpro")[1])
+    assert re.findall(r"makes the (.*?) 1,", notes) == [
+        "priority of 't'",
+        "marking of 'p'",
+        "value of 'm'",
+    ]
+
+
+def test_keywords_of_the_editor_are_not_used_as_names(tmp_path):
+    net = NetBuilder().place("agent", 1).place("ordered").timed("is", "agent", "ordered", rate=1)
+    names = re.findall(r'<(?:place|transition) name="(\w+)"', render(net.build(), "pnpro")[0])
+    assert names == ["agent_2", "ordered_2", "is_2"]
+    assert round_trip(tmp_path, net.build(), "pnpro") == net.build()
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         ({"rate": [1, 2]}, r"cannot hold the range \[1.0, 2.0\]"),
+        ({"rate": "log(1 + #p)"}, "has no logarithm"),
         ({"rate": 1, "outputs": {"q": 0.5}}, "weight on 'q' 0.5 may not be whole"),
         ({"rate": 1, "outcomes": [(1, {"q": "#p"})]}, "random outputs that depend on the marking"),
         ({"delay": {"kind": "gamma", "shape": 2, "mean": 1}}, "no gamma delay"),
@@ -156,6 +207,7 @@ def test_other_tools_find_a_plain_net_in_our_pnml(tmp_path):
     text, _ = render(lpbounds.example("repair_shop"), "pnml")
     ids = re.findall(r' id="([^"]*)"', text)
     assert len(set(ids)) == len(ids)
+    assert re.search(r'<type value="inhibitor" />\s*<arctype>\s*<text>inhibitor</text>', text)
     bare = re.sub(r"<toolspecific.*?</toolspecific>", "", text, flags=re.DOTALL)
     (tmp_path / "bare.pnml").write_text(bare)
     net = lpbounds.load(tmp_path / "bare.pnml", default_rate=1)

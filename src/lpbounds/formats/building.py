@@ -6,49 +6,90 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from lpbounds.errors import InputError, listing, unknown_name
-from lpbounds.formats.usage import used_parameters
+from lpbounds.formats.unreadable import Unreadable
 from lpbounds.net.builder import NetBuilder
 from lpbounds.net.expression import Expr, call
 from lpbounds.net.folding import fold
-from lpbounds.net.model import FrozenMap, Net
+from lpbounds.net.model import FrozenMap, Net, Transition
 from lpbounds.net.names import fresh_name
 
 _Page = TypeVar("_Page")
 
+_STAND_IN: dict[str, Any] = {"rate": 1, "mean": None, "delay": None}
+
 
 class FileBuilder(NetBuilder):
-    """Its net may have untimed transitions, which `formats.timing` completes or refuses."""
+    """Its net may lack timing, or hold what is `Unreadable`; `load` completes or refuses it."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
         self.notes: list[str] = []
-        self._untimed: list[str] = []
-        self._unreadable: dict[str, InputError] = {}
+        self._definitions: list[str] = []
+        # What replaces the stand-ins, once the rest of the net has been checked.
+        self._open_rates: dict[str, Unreadable | None] = {}
+        self._open_values: dict[str, Unreadable] = {}
 
-    def transition(self, name: str, *, immediate: bool = False, **options: Any) -> None:
+    def transition(
+        self,
+        name: str,
+        *,
+        immediate: bool = False,
+        unreadable: InputError | None = None,
+        **options: Any,
+    ) -> None:
+        """Add a transition. `unreadable` says why its timing could not be read."""
         if immediate:
             self.immediate(name, **options)
-        elif any(options.get(key) is not None for key in ("rate", "mean", "delay")):
-            self.timed(name, **options)
-        else:
-            self.timed(name, **{**options, "rate": 1})
-            self._untimed.append(name)
+            return
+        cause = unreadable and f"transition {name!r}: {unreadable}"
+        if not cause and any(options.get(key) is not None for key in _STAND_IN):
+            try:
+                self.timed(name, **options)
+                return
+            except InputError as error:
+                cause = str(error)  # Unless the timing is at fault, the stand-in fails too.
+        self.timed(name, **{**options, **_STAND_IN})
+        self._open_rates[name] = Unreadable(name, cause) if cause else None
 
     def definition(self, name: str, text: str, read: Callable[[str], Expr]) -> None:
         """Add a parameter whose text, if it cannot be read, matters only if the net uses it."""
         try:
             value = read(text) if text.strip() else None
         except InputError as error:
-            value, self._unreadable[name] = None, error
+            value, self._open_values[name] = None, Unreadable(name, f"parameter {name!r}: {error}")
         self.parameter(name, value)
+        self._definitions.append(name)
 
     def build(self) -> Net:
-        net = super().build()
-        if self._unreadable and (needed := used_parameters(net) & self._unreadable.keys()):
-            raise InputError(f"parameter {min(needed)!r}: {self._unreadable[min(needed)]}")
-        bare = {name: replace(net.transitions[name], rate=None) for name in self._untimed}
-        transitions = FrozenMap({**net.transitions, **bare})
-        return replace(net, transitions=transitions, notes=tuple(dict.fromkeys(self.notes)))
+        try:
+            net = super().build()
+        except InputError:
+            self._set_aside_unknown_names()
+            net = super().build()
+        bare = {
+            name: replace(net.transitions[name], rate=r) for name, r in self._open_rates.items()
+        }
+        return replace(
+            net,
+            transitions=FrozenMap({**net.transitions, **bare}),
+            parameters=FrozenMap({**net.parameters, **self._open_values}),
+            notes=tuple(dict.fromkeys(self.notes)),
+        )
+
+    def _set_aside_unknown_names(self) -> None:
+        """A definition or a timing that names what the net lacks is unreadable too."""
+        for name in self._definitions:
+            try:
+                self._check_names(f"parameter {name!r}", [self._parameters[name]])
+            except InputError as error:
+                self._parameters[name], self._open_values[name] = None, Unreadable(name, str(error))
+        for name, t in self._transitions.items():
+            timing = Transition(rate=t.rate, mean=t.mean, delay=t.delay)
+            try:
+                self._check_names(f"transition {name!r}", timing.quantities())
+            except InputError as error:
+                self._transitions[name] = replace(t, **_STAND_IN)
+                self._open_rates[name] = Unreadable(name, str(error))
 
 
 class GraphBuilder(FileBuilder):

@@ -8,15 +8,24 @@ from typing import Any, TypeAlias
 
 from lpbounds.errors import InputError
 from lpbounds.formats.building import choose_page
+from lpbounds.formats.densities import notes_on_means
 from lpbounds.formats.native import read_native
 from lpbounds.formats.source import Source, read_source
 from lpbounds.formats.timing import with_timing
+from lpbounds.formats.unreadable import without_unreadable_definitions
 from lpbounds.net.model import Net, Quantity, blame, notes_on_parameter
 from lpbounds.process_settings import collector_paused
 
 FilePath: TypeAlias = str | os.PathLike[str]
 
-_FORMATS = "The formats are TOML, JSON, GreatSPN's .PNPRO and .net, PNML, PIPE and TimeNET."
+_FORMATS = (
+    "The known formats are lpbounds' own TOML and JSON, GreatSPN's .PNPRO and .net, PNML, and the "
+    "XML of PIPE and TimeNET."
+)
+_NATIVE_KEY = re.compile(
+    r"""^[ \t[]*["']?(places|transitions)["']?[ \t]*[]=.]|"(places|transitions)"\s*:""",
+    re.MULTILINE,
+)
 _TINA = re.compile(r"^(tr|pl) +[^\s=]+ [^=\n]*(->|\(\d+\))", re.MULTILINE)
 
 
@@ -40,8 +49,10 @@ def load(
         net = _read(source, page)
         timings, table_notes = _timings(rates, net)
         net = with_timing(net, default_rate, timings).with_parameters(parameters)
+        net = without_unreadable_definitions(net)
     settled = [note for name in parameters or () for note in notes_on_parameter(net, name)]
-    notes = (*source.notes, *table_notes, *net.notes)
+    is_foreign = source.text.lstrip().startswith(("<", "|"))
+    notes = (*source.notes, *table_notes, *net.notes, *(notes_on_means(net) if is_foreign else ()))
     return replace(net, notes=tuple(note for note in notes if note not in settled))
 
 
@@ -58,7 +69,19 @@ def _read(source: Source, page: str | None) -> Net:
         raise InputError("this is the .def half of a GreatSPN net. Give its .net file instead.")
     if source.path.suffix.lower() == ".net" and _TINA.search(source.text[:10_000]):
         raise InputError(f"this is a .net file of Tina; export it as PNML. {_FORMATS}")
-    return _only(read_native(source), page)
+    return _only(_read_native(source), page)
+
+
+def _read_native(source: Source) -> Net:
+    """The last format to be tried. Its errors help only if the file is meant to have it."""
+    try:
+        return read_native(source)
+    except InputError as error:
+        if _NATIVE_KEY.search(source.text):
+            raise
+        if source.path.suffix.lower() in (".toml", ".json"):
+            raise InputError(f"{error} {_FORMATS}") from None
+        raise InputError(f"the format of this file is not known. {_FORMATS}") from None
 
 
 def _read_xml(source: Source, page: str | None) -> Net:
@@ -68,7 +91,7 @@ def _read_xml(source: Source, page: str | None) -> Net:
     from lpbounds.formats.xml_tree import parse_xml
 
     root = parse_xml(source.text)
-    if root.tag == "project":
+    if root.tag == "project" and root.find("gspn") is not None:
         return read_project(root, page)
     if root.tag == "net" and "netclass" in root.attrib:
         return _only(read_timenet(root, source.path.stem), page)

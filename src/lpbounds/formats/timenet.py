@@ -10,6 +10,7 @@ from lpbounds.errors import InputError
 from lpbounds.formats import densities
 from lpbounds.formats.building import GraphBuilder, coloured
 from lpbounds.formats.unread import Harmless, refuse_unread, take, take_child, take_option
+from lpbounds.formats.unreadable import timing_or_cause
 from lpbounds.formats.usage import reads_marking
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr, call
@@ -18,6 +19,11 @@ from lpbounds.net.parser import Parser
 
 _SERVERS = {"ExclusiveServer": 1, "InfiniteServer": math.inf}
 _MEMORY = {"PRD": "enabling", "PRS": "age"}
+_DEFAULT_DELAYS = {
+    "exponentialTransition": "1",
+    "deterministicTransition": "1",
+    "generalTransition": "UNIFORM(0, 1)",
+}
 _DENSITIES: densities.Vocabulary = {
     "DETERMINISTIC": (1, densities.deterministic),
     "DET": (1, densities.deterministic),
@@ -57,7 +63,7 @@ def read_timenet(root: Element, title: str) -> Net:
             guard = take(transition, "enablingFunction", blank=True)
             options = {**_timing(transition), "guard": _read(guard) if guard else None}
             _finish(transition, "node", _ON_NODE)
-        if options.get("servers") == math.inf and reads_marking(options["mean"]):
+        if options.get("servers") == math.inf and reads_marking(options.get("mean")):
             builder.notes.append(
                 f"The delay of {name!r} reads the marking, and is taken as that of each of its "
                 "infinitely many servers."
@@ -101,20 +107,22 @@ def _timing(transition: Element) -> dict[str, Any]:
             "priority": _read(take(transition, "priority", default="1")),
         }
     servers = take_option(transition, "serverType", _SERVERS)
-    match transition.tag:
-        case "exponentialTransition":
-            take(transition, "preemptionPolicy", blank=True)  # This time has no memory to keep.
-            return {"mean": _read(take(transition, "delay", default="1")), "servers": servers}
-        case "deterministicTransition":
-            description, _ = densities.deterministic(_read(take(transition, "delay", default="1")))
-        case "generalTransition":
-            text = take(transition, "delay", default="UNIFORM(0, 1)")
-            description = densities.read_density(_Parser(text), _DENSITIES, "()")
-        case other:
-            raise InputError(f"a <{other}> is not supported.")
+    if transition.tag not in _DEFAULT_DELAYS:
+        raise InputError(f"a <{transition.tag}> is not supported.")
+    text = take(transition, "delay", default=_DEFAULT_DELAYS[transition.tag])
+    if transition.tag == "exponentialTransition":
+        take(transition, "preemptionPolicy", blank=True)  # This time has no memory to keep.
+        return {**timing_or_cause(lambda: {"mean": _read(text)}), "servers": servers}
     if servers != 1:
         raise InputError("TimeNET defines infinite servers only for exponential transitions.")
-    return {"delay": description, "memory": take_option(transition, "preemptionPolicy", _MEMORY)}
+    return timing_or_cause(lambda: _delay(transition, text))
+
+
+def _delay(transition: Element, text: str) -> dict[str, Any]:
+    memory = take_option(transition, "preemptionPolicy", _MEMORY)
+    if transition.tag == "deterministicTransition":
+        return {"delay": densities.deterministic(_read(text))[0], "memory": memory}
+    return {"delay": densities.read_density(_Parser(text), _DENSITIES, "()"), "memory": memory}
 
 
 def _finish(element: Element, kind: str, harmless: Harmless) -> None:

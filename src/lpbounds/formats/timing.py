@@ -7,6 +7,7 @@ from numbers import Real
 from typing import Any
 
 from lpbounds.errors import InputError, listing, unknown_name
+from lpbounds.formats.unreadable import Unreadable, refuse_unreadable_timing
 from lpbounds.net.model import FrozenMap, Net, Transition, blame, by_alias, to_expression
 
 
@@ -23,12 +24,23 @@ def with_timing(
         transitions = {name: replace(t, weight=None, priority=1) for name, t in transitions.items()}
         notes.append("Every transition of the file is immediate, so it is read as an untimed net.")
     aliases = by_alias(transitions)
+    replaced: dict[str, bool] = {}
     for key, timing in timings.items():
         name = aliases.get(key, key)
         if name not in transitions:
             raise unknown_name("transition", str(name), transitions, "rates")
+        if isinstance(transitions[name].rate, Unreadable):
+            replaced[name] = transitions[name].servers != 1 and "servers" not in timing
         with blame(f"transition {name!r}"):
             transitions[name] = _retimed(transitions[name], timing)
+    refuse_unreadable_timing(transitions.values())
+    if replaced:
+        notes.append(f"The timing of {listing(replaced)} cannot be read, and a rate replaces it.")
+    if several := [name for name, keeps_servers in replaced.items() if keeps_servers]:
+        notes.append(
+            f"The file gives {listing(several)} more than one server, so the new rate is that of "
+            "each. A column 'servers' in the table changes their number."
+        )
     if untimed := [name for name, t in transitions.items() if _is_untimed(t)]:
         if default_rate is None:
             raise InputError(

@@ -2,11 +2,13 @@
 
 import math
 import re
+from dataclasses import replace
 from typing import Any
 
 from lpbounds.errors import InputError
 from lpbounds.formats.building import GraphBuilder, coloured
 from lpbounds.formats.greatspn.expressions import Language
+from lpbounds.formats.greatspn.zero_weights import zero_weight_notes
 from lpbounds.formats.source import Source, read_source
 from lpbounds.formats.usage import enabling_degree
 from lpbounds.net.expression import Expr, Name, call
@@ -22,6 +24,10 @@ _HEADER = re.compile(r"^\|.*\n\s*(?=f\s)", re.MULTILINE)
 _DEFINITION = re.compile(r"^\|(\d{1,9})\s((?:(?!\n\|).)*)", re.MULTILINE | re.DOTALL)
 _NUMERIC = re.compile(r"[\d.eE+ -]*")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d{1,2})?")
+
+
+class _MissingFormulaError(InputError):
+    pass
 
 
 class _Line:
@@ -120,7 +126,8 @@ class _Reader:
             if rates := options.pop("rates", None):
                 options["rate"] = _load_dependent(rates, builder.arcs(f"t{t}", "inputs"))
             builder.node(f"t{t}", options)
-        return builder.build()
+        net = builder.build()
+        return replace(net, notes=(*net.notes, *self._language.notes(), *zero_weight_notes(net)))
 
     def _transition(self, position: int) -> tuple[str, dict[str, Any]]:
         line = self._next()
@@ -137,9 +144,16 @@ class _Reader:
         servers, group = line.whole(2, least=-math.inf), line.whole(3)
         if group != _EXPONENTIAL and servers not in (0, 1):
             raise line.error(f"only an exponential transition can have {servers} as its servers")
-        formula = self._formula(line, position)
+        try:
+            formula = self._formula(line, position)
+        except _MissingFormulaError as error:
+            if group not in (_EXPONENTIAL, _GENERAL) or servers < 0:
+                raise
+            return {"unreadable": error, "servers": 1}  # As for any formula that GreatSPN exports.
         if group == _GENERAL and formula:
             return self._language.general(formula)
+        if group == _EXPONENTIAL and formula and servers >= 0:
+            return self._language.exponential(formula, servers or math.inf)
         if formula:
             value = self._language.real(formula)
         else:
@@ -151,8 +165,6 @@ class _Reader:
             return {"immediate": True, "weight": value, "priority": priority}
         if servers < 0:
             return {"rates": [value, *(more.real(0) for more in self._take(-servers - 1))]}
-        if formula:
-            return self._language.exponential(formula, servers or math.inf)
         return {"rate": value, "servers": servers or math.inf}
 
     def _formula(self, line: _Line, position: int) -> str | None:
@@ -161,7 +173,7 @@ class _Reader:
         if line.real(1) != _RATE_IN_DEF:
             return None
         if not self._definitions.get(position):
-            raise InputError(
+            raise _MissingFormulaError(
                 f"its timing belongs under |{position} in {self._source.path.stem}.def, which is "
                 "missing or lacks it. Keep that file beside this one."
             )

@@ -8,6 +8,7 @@ from xml.etree.ElementTree import Element
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.formats.building import GraphBuilder, choose_page, coloured
 from lpbounds.formats.greatspn.expressions import Language
+from lpbounds.formats.greatspn.zero_weights import zero_weight_notes
 from lpbounds.formats.native import add_annotations, decode_keys
 from lpbounds.formats.unread import Harmless, refuse_unread, take
 from lpbounds.formats.usage import used_parameters
@@ -43,7 +44,9 @@ def read_project(root: Element, wanted: str | None) -> Net:
     candidates = drawn if drawn and wanted is None else pages
     name, page = choose_page(((attribute(p, "name", default="net"), p) for p in candidates), wanted)
     net = _read_page(name, page)
-    return replace(net, notes=(*net.notes, *_template_notes(root, page, net)))
+    return replace(
+        net, notes=(*net.notes, *zero_weight_notes(net), *_template_notes(root, page, net))
+    )
 
 
 def _read_page(title: str, page: Element) -> Net:
@@ -61,6 +64,7 @@ def _read_page(title: str, page: Element) -> Net:
         builder.definition(_identity(node)[1], text, language.whole if whole else language.real)
     for arc in edges:
         _add_arc(builder, arc, language)
+    builder.notes += _default_rate_notes(transitions)
     for transition in transitions:
         key, name = _identity(transition)
         with blame(f"transition {name!r}"):
@@ -68,6 +72,7 @@ def _read_page(title: str, page: Element) -> Net:
             timing = _timing(transition, language)
             refuse_unread(transition, _ON_TRANSITION)
         builder.node(key, {**timing, "guard": guard})
+    builder.notes += language.notes()
     add_annotations(builder, decode_keys(attribute(page, ANNOTATIONS, default="{}")))
     return builder.build()
 
@@ -154,6 +159,16 @@ def _timing(transition: Element, language: Language) -> dict[str, Any]:
             raise InputError("it is continuous, and fluid transitions are not supported.")
         case other:
             raise unknown_name("type", other, ("EXP", "IMM", "GEN"))
+
+
+def _default_rate_notes(transitions: list[Element]) -> list[str]:
+    """Generated files put rates under names that GreatSPN takes for the position of a label."""
+    exponential = [t for t in transitions if attribute(t, "type").upper() == "EXP"]
+    note = (
+        "No exponential transition has the attribute 'delay', so every rate in the file is "
+        "GreatSPN's default of 1."
+    )
+    return [note] if exponential and not any("delay" in t.attrib for t in exponential) else []
 
 
 def _template_notes(root: Element, page: Element, net: Net) -> list[str]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from dataclasses import replace
 from xml.etree.ElementTree import Element, SubElement
 
@@ -21,6 +22,14 @@ from lpbounds.net.expression import Call, Expr, call
 from lpbounds.net.model import FrozenMap, Net, Transition, blame
 
 _SPACING = 6
+_PLAIN = re.compile(r"-?[\d.]+(e[+-]?\d+)?|Infinite")
+# Attributes that GreatSPN's export takes only as numbers, or as the name of a parameter.
+_EXPORTED_AS_NUMBERS = {
+    "nservers": ("number of servers", False),
+    "priority": ("priority", False),
+    "marking": ("marking", True),
+    "value": ("value", False),
+}
 
 
 def write_project(net: Net, notes: list[str]) -> str:
@@ -51,7 +60,29 @@ def write_project(net: Net, notes: list[str]) -> str:
             _add_parameter(nodes, name, value, column, printer)
     if renamed := [node.attrib[TRUE_NAME] for node in nodes if TRUE_NAME in node.attrib]:
         notes.append(f"GreatSPN shows other names for {listing(renamed)}; lpbounds restores them.")
+    notes += [*dict.fromkeys(printer.notes), *_notes_on_other_tools(nodes)]
     return xml_text(root)
+
+
+def _notes_on_other_tools(nodes: Element) -> list[str]:
+    """What the project holds, but would be lost on the way to a solver."""
+    names = {node: node.get(TRUE_NAME) or node.attrib["name"] for node in nodes}
+    parameters = {node.get("name") for node in nodes if node.tag in ("constant", "template")}
+    notes = []
+    if guarded := [name for node, name in names.items() if "guard" in node.attrib]:
+        notes.append(f"Storm ignores the guards of {listing(guarded)}, and so solves another net.")
+    for key, (role, may_be_parameter) in _EXPORTED_AS_NUMBERS.items():
+        texts = {name: node.get(key, "1") for node, name in names.items()}
+        if lost := [
+            name
+            for name, text in texts.items()
+            if not (_PLAIN.fullmatch(text) or (may_be_parameter and text in parameters))
+        ]:
+            notes.append(
+                f"GreatSPN's export to its own solvers makes the {role} of {listing(lost)} 1, for "
+                "it is not a plain number."
+            )
+    return notes
 
 
 def _translated(net: Net, notes: list[str]) -> Net:
@@ -104,7 +135,8 @@ def _add_parameter(
     if value is None:
         node.set("type", kind)
     else:
-        node.attrib.update(consttype=kind, value=printer.real(value))
+        text = printer.whole(value, "value") if kind == "INTEGER" else printer.real(value)
+        node.attrib.update(consttype=kind, value=text)
 
 
 def _add_arcs(edges: Element, key: str, t: Transition, printer: Printer) -> None:

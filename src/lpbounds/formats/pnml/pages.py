@@ -18,7 +18,17 @@ _ON_PAGE = Harmless(
     name graphics labels? notes? annotation comment description text token tokenclass stategroup
     final[mM]arkings? declaration variables declare global""",
 )
+_IN_MODULE = Harmless("id name", "net module name graphics final[mM]arkings?")
 _COLOURED_TYPES = ("symmetricnet", "highlevel", "hlpn", "hlcore")
+
+
+def nets_of(container: Element) -> list[Element]:
+    """The nets of a file. ProM wraps each in a module, with its final markings."""
+    nets = container.findall("net")
+    for module in container.findall("module"):
+        refuse_unread(module, _IN_MODULE)
+        nets += nets_of(module)
+    return nets
 
 
 def objects_of(net: Element) -> dict[str, list[Element]]:

@@ -9,10 +9,10 @@ from xml.etree.ElementTree import Element
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.formats.building import GraphBuilder, choose_page
 from lpbounds.formats.native import add_annotations, place_options, transition_options
-from lpbounds.formats.pnml import snakes
-from lpbounds.formats.pnml.dialects import Dialects, joint_outcomes, ptpn_chance
+from lpbounds.formats.pnml import ptpn, snakes, tapaal
+from lpbounds.formats.pnml.dialects import Dialects
 from lpbounds.formats.pnml.labels import ValueReader, label_text, name_of, take_label
-from lpbounds.formats.pnml.pages import REFERENCES, objects_of, originals
+from lpbounds.formats.pnml.pages import REFERENCES, nets_of, objects_of, originals
 from lpbounds.formats.pnml.pipe_arcs import PipeArcs
 from lpbounds.formats.pnml.tool_data import UnreadToolData, take_dice_settings, take_native_keys
 from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take, take_child
@@ -26,12 +26,12 @@ DRAWING_ONLY = "drawing_only"
 _Node = TypeVar("_Node", Place, Transition)
 
 _ORDINARY_ARCS = ("normal", "regular", "default")
-_INHIBITOR_ARCS = ("inhibitor", "inhibition", "inhibit")
+_INHIBITOR_ARCS = ("inhibitor", "inhibition", "inhibit", "tapninhibitor")
 _BARE_ARC = frozenset(("id", "source", "target"))
 _DICE_ARCS = ("akind/normal", "akind/inhibitor")
 # Names, drawing and remarks. PIPE's tags only follow a token, and a final marking is a goal.
 _ON_OBJECT = Harmless(
-    r"""id name label displayName source target ref x y angle (position|\w+Offset)[XY]
+    r"""id name label displayName invisible source target ref x y angle (position|\w+Offset)[XY]
     \{http://www.w3.org/XML/1998/namespace\}\w+""",
     """name graphics toolspecific orientation arcpath tagged label description comment
     documentation final[mM]arking""",
@@ -40,7 +40,8 @@ _ON_DEFINITION = Harmless("id name defType type position[XY]", "graphics")
 
 
 def read_pnml(root: Element, wanted: str | None, stem: str) -> Net:
-    nets = [root] if root.tag == "net" else root.findall("net")
+    tapaal.refuse_components(root)
+    nets = [root] if root.tag == "net" else nets_of(root)
     by_id = [net for net in nets if wanted is not None and net.get("id") == wanted]
     titles = [(name_of(net) or attribute(net, "id", default=stem), net) for net in by_id or nets]
     title, net = choose_page(titles, None if by_id else wanted)
@@ -50,6 +51,7 @@ def read_pnml(root: Element, wanted: str | None, stem: str) -> Net:
 class _Reader:
     def __init__(self, title: str, net: Element) -> None:
         self._objects = objects_of(net)
+        tapaal.drop_unset_timing(self._objects)
         self._tool_data = UnreadToolData(net)
         self._annotations = take_native_keys(net) or {}
         self._pages = [net, *self._objects["page"]]
@@ -155,6 +157,8 @@ class _Reader:
             options = self._dialects.timing(transition, name)
         else:
             options = transition_options(keys, with_arcs=False)
+        if not options.get("immediate") and (cause := self._tool_data.take_timing(transition)):
+            options.setdefault("unreadable", cause)
         self._snakes.require_bound(key)
         if (guard := self._pipe_arcs.guard(key, options.get("servers", 1))) is not None:
             if "guard" in options:
@@ -162,7 +166,7 @@ class _Reader:
             options["guard"] = guard
         if key in self._draws:
             draws = list(self._draws[key].values())
-            outcomes = joint_outcomes(self._builder.arcs(key, "outputs"), draws)
+            outcomes = ptpn.joint_outcomes(self._builder.arcs(key, "outputs"), draws)
             options |= {"outputs": {}, "outcomes": outcomes}
         return options
 
@@ -193,7 +197,7 @@ class _Reader:
             weight == 0 and self._dialects.is_storm  # To Storm, that is no arc at all.
         ):
             self._pipe_arcs.add(transition, place, weight, is_input)
-        if (chance := ptpn_chance(arc)) is None:
+        if (chance := ptpn.take_chance(arc)) is None:
             self._builder.arc(source, target, weight, inhibitor=inhibitor)
         elif (
             source in self._builder.transition_names

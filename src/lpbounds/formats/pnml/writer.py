@@ -55,7 +55,9 @@ def write_pnml(net: Net) -> str:
         for target, weight in transition.outputs.items():
             _add_arc(page, key, ids[target], weight, scope)
         for source, weight in transition.inhibitors.items():
-            SubElement(_add_arc(page, ids[source], key, weight, scope), "type", value="inhibitor")
+            arc = _add_arc(page, ids[source], key, weight, scope)
+            SubElement(arc, "type", value="inhibitor")  # For GreatSPN and PIPE.
+            _add_label(arc, "arctype", "inhibitor")  # For pm4py and ProM.
     return xml_text(root)
 
 
