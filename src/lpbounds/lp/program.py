@@ -12,8 +12,8 @@ from lpbounds.lp.forms import ONE, Forms, Label, Rows, indices
 # A variable or a row: its group or family, and its index there.
 Key = tuple[str, tuple[str, ...]]
 
-# Scaling a row beyond these sizes could overflow.
-TINIEST_ROW, _HUGE = 2.0**-800, 2.0**800
+# Scaling beyond these sizes could overflow.
+TINIEST_SCALE, _HUGE = 2.0**-800, 2.0**800
 
 
 class Columns:

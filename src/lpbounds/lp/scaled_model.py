@@ -10,7 +10,7 @@ from lpbounds.arrays import Floats, Mask, sums
 from lpbounds.deadline import Deadline
 from lpbounds.lp.driver import Driver, Status, require
 from lpbounds.lp.forms import ONE, Forms
-from lpbounds.lp.program import TINIEST_ROW, Program
+from lpbounds.lp.program import TINIEST_SCALE, Program
 
 # HiGHS drops smaller entries with a warning, and we want to see no warning from it.
 _SMALLEST_ENTRY = 1e-11
@@ -58,7 +58,7 @@ class ScaledModel:
         scaled = value * self._column_scale[program.column]
         largest = np.zeros(program.height)
         np.maximum.at(largest, program.row, np.abs(scaled))
-        self._row_scale = 1 / np.maximum(_power_of_two(largest), TINIEST_ROW)
+        self._row_scale = 1 / np.maximum(_power_of_two(largest), TINIEST_SCALE)
         scaled *= self._row_scale[program.row]
         side = -sums(program.row, np.where(program.column == ONE, scaled, 0), program.height)
         self._lower = np.where(program.sense < 0, -np.inf, side)

@@ -9,7 +9,7 @@ import numpy as np
 from lpbounds.arrays import Floats, sums
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import EQUAL, ONE, Forms
-from lpbounds.lp.program import TINIEST_ROW, Program
+from lpbounds.lp.program import TINIEST_SCALE, Program
 
 _LEAST_WEIGHT = 1e-7
 _TOLERANCE = 1e-7
@@ -29,12 +29,13 @@ def binding_squares(
     weight = np.where(i == j, 1, np.sqrt(2))
     equal, largest = program.sense == EQUAL, np.zeros(program.height)
     np.maximum.at(largest, program.row, program.magnitude * program.scale[program.column])
-    rows = program.forms * (np.where(equal, 1, program.sense) / np.maximum(largest, TINIEST_ROW))
+    rows = program.forms * (np.where(equal, 1, program.sense) / np.maximum(largest, TINIEST_SCALE))
     forms = Forms.stack(
         [
             rows[equal],
             rows[~equal],
-            Forms.of(np.arange(1, program.width)) * (1 / program.scale[ONE + 1 :]),
+            Forms.of(np.arange(1, program.width))
+            * (1 / np.maximum(program.scale[ONE + 1 :], TINIEST_SCALE)),
             triangle * (weight / (sizes[i] * sizes[j])),
         ]
     )
