@@ -4,16 +4,23 @@ import argparse
 
 import lpbounds
 from lpbounds.cli import common
+from lpbounds.cli.output_file import protect_model
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     common.add_model_arguments(parser)
     common.add_state_limit(parser)
     common.add_memory_limit(parser)
+    parser.add_argument(
+        "--distribution", metavar="CSV", help="write the probability of every marking to this file"
+    )
 
 
 def run(args: argparse.Namespace) -> None:
-    net, limits = common.load_model(args), common.given(args, ["max_states", "max_memory"])
+    for source in filter(None, (args.model, args.rates)) if args.distribution else ():
+        protect_model(args.distribution, source)
+    net = common.load_model(args)
+    options = common.given(args, ["max_states", "max_memory", "distribution"])
     with common.status_line() as progress:
-        result = lpbounds.exact(net, args.measure, progress=progress, **limits)
+        result = lpbounds.exact(net, args.measure, progress=progress, **options)
     common.show(result, args)

@@ -7,7 +7,7 @@ This solver judges the constraint families, and so shares no logic with them.
     solution     recurrent classes, and the chance of ending in each
     stationary   one irreducible chain, by `elimination` or by `iteration` with `multilevel`
     residuals    the proof of an iteration's error
-    estimates    measures and their errors
+    estimates    measures and their errors; in `distribution`, the table of all markings
 """
 
 from lpbounds.solvers.exact.chain import Chain, build_chain

@@ -1,11 +1,13 @@
 """The exact values of a net's measures, each with a bound on its numerical error."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 import numpy as np
 
+from lpbounds.files import ending_of, require_writable, write_whole
 from lpbounds.net.commuting import order_commuting
 from lpbounds.net.faults import marking_text
 from lpbounds.net.measures import Atom, Linear, Measure, atoms_of
@@ -14,6 +16,7 @@ from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, pose
 from lpbounds.results import Estimate, Estimates
 from lpbounds.solvers.exact.chain import build_chain
+from lpbounds.solvers.exact.distribution import distribution_table
 from lpbounds.solvers.exact.limits import MAX_MEMORY, MAX_STATES, Progress
 from lpbounds.solvers.exact.solution import ChainSolution, solve
 
@@ -28,13 +31,15 @@ def exact(
     *,
     max_states: int = MAX_STATES,
     max_memory: float = MAX_MEMORY,
+    distribution: str | os.PathLike[str] | None = None,
     progress: Progress = None,
 ) -> Estimates:
     """The expected long-run value of each measure, from the net's Markov chain.
 
     Raises LimitError if the net is unbounded, has more than `max_states` markings (vanishing
-    ones included), or needs more than `max_memory` gigabytes. `progress` is called with a short
-    message every so often.
+    ones included), or needs more than `max_memory` gigabytes. `distribution` names a .csv
+    file for the probability of every marking. `progress` is called with a short message every so
+    often.
 
     >>> from lpbounds import NetBuilder
     >>> machine = NetBuilder().place("up", 1).place("down")
@@ -42,9 +47,12 @@ def exact(
     >>> round(exact(machine.build())["tokens(up)"].value, 12)
     0.75
     """
-    problem = pose(net, measures)
-    problem.net.require_known_rates()
-    problem = expand_phases(problem)
+    if distribution is not None:
+        ending_of(distribution, ["csv"])
+        require_writable(distribution)
+    posed = pose(net, measures)
+    posed.net.require_known_rates()
+    problem = expand_phases(posed)
     chain = build_chain(
         order_commuting(problem.net),
         max_states=max_states,
@@ -58,6 +66,9 @@ def exact(
         del solution  # Its memory is needed.
         solution = solve(replace(chain, budget=replace(chain.budget, extra_rounds=2)))
         values, errors = _values_and_errors(solution, atoms)
+    if distribution is not None:
+        chain.budget.report("writing the distribution")
+        write_whole(distribution, distribution_table(solution, posed.net))
     states = int(solution.tangible.sum())
     return Estimates(
         net=net.name,
