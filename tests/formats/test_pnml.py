@@ -32,13 +32,13 @@ def test_pipe_goes_by_ids_and_measures_accept_labels():
     by_id = pose(net, [text.format("up", "fail") for text in texts])
     by_label = pose(net, [text.format("working machines", "a machine fails") for text in texts])
     assert list(by_id.measures.values()) == list(by_label.measures.values())
-    assert "'up' is labelled 'working machines'" in net.notes[0]
+    assert "labels, such as 'working machines'; JSON, CSV and errors use ids" in net.notes[0]
 
 
 def test_an_id_wins_over_an_equal_label(tmp_path):
     net = pipe(tmp_path, ("working machines", "down"))
     assert pose(net, "tokens(down)").measures["tokens(down)"] == pose(net).measures["tokens(down)"]
-    assert "'up' is labelled 'down'" in net.notes[0]
+    assert "such as 'down (id up)'" in net.notes[0]
 
 
 def test_iso_goes_by_labels_and_measures_accept_ids(tmp_path):

@@ -1,5 +1,6 @@
 import json
 import math
+from itertools import repeat
 
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from lpbounds.cli.main import main
 from lpbounds.deadline import Deadline
 from lpbounds.net.indexing import index_net
 from lpbounds.structure import Structure
+from lpbounds.studies.sweep import scenarios as scenario_tables
 from lpbounds.studies.sweep.dispatch import TimeShares
 from lpbounds.studies.sweep.grid import net_at
 from tests.judging import exact_or_none, wrong_bounds
@@ -186,6 +188,33 @@ def test_bad_scenario_tables_are_named(line, tmp_path, text, cause):
     (tmp_path / "s.csv").write_text(text)
     with pytest.raises(InputError, match=cause):
         lpbounds.sweep(line, scenarios=tmp_path / "s.csv")
+
+
+@pytest.mark.parametrize(
+    ("row", "count", "message"),
+    [
+        ("?!1\n", 200_000, "more than 100,000 rows"),
+        (",\n", 2_000_000, "more than 100,000 rows"),
+        ("1,", 11_000_000, "limit of 20 MB"),
+    ],
+)
+def test_an_oversized_table_is_not_parsed(line, tmp_path, monkeypatch, row, count, message):
+    monkeypatch.delattr("lpbounds.studies.sweep.scenarios.best_split")
+    (tmp_path / "s.csv").write_text("mu1\n" + row * count)
+    with pytest.raises(InputError, match=message):
+        lpbounds.sweep(line, scenarios=tmp_path / "s.csv")
+
+
+def test_only_scenarios_count_towards_the_limit(line, tmp_path, monkeypatch):
+    monkeypatch.setattr(scenario_tables, "MAX_POINTS", 2)
+    monkeypatch.setattr(scenario_tables, "_SPARE_ROWS", 2)
+    text = 'mu1,notes\n,\n1,"a\nb\nc\nd"\n\n,\n2,\n'
+    (tmp_path / "s.csv").write_text(text)
+    assert len(scenario_tables.read_scenarios(line, tmp_path / "s.csv")[0]) == 2
+    (tmp_path / "s.csv").write_text(text + "3,\n")
+    for source in (tmp_path / "s.csv", repeat({"mu1": 1}), pd.DataFrame({"mu1": [1, 2, 3]})):
+        with pytest.raises(InputError, match="more than 2 rows"):
+            scenario_tables.read_scenarios(line, source)
 
 
 def test_scenarios_from_python_combine_with_a_grid(line):

@@ -5,7 +5,9 @@ import argparse
 import lpbounds
 from lpbounds.cli import common
 from lpbounds.errors import listing
+from lpbounds.net.model import by_alias
 from lpbounds.results import Estimates
+from lpbounds.results.labels import labels_in
 from lpbounds.results.table import Table, number_text
 
 
@@ -29,15 +31,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> None:
     net = common.load_model(args)
+    known = {name: name for name in net.places} | by_alias(net.places)
     cut = args.cut and [
-        name for word in args.cut for name in ([word] if word in net.places else word.split(","))
+        known.get(name, name)
+        for word in args.cut
+        for name in ([word] if word in known else word.split(","))
     ]
     options = common.given(args, ["technique", "max_states", "max_memory"])
     with common.status_line() as progress:
         result = lpbounds.approximate(net, args.measure, cut=cut, progress=progress, **options)
     common.show(result, args)
     if not args.json:
-        print(f"\n{_subsystems(result).text()}\n\n{_iterations(result).text()}")
+        for table in (_subsystems(result), _iterations(result)):
+            print(f"\n{table.labelled(labels_in(result.notes)).text()}")
 
 
 def _subsystems(result: Estimates) -> Table:

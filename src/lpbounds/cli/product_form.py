@@ -5,6 +5,7 @@ import argparse
 import lpbounds
 from lpbounds.cli import common
 from lpbounds.results import Estimates
+from lpbounds.results.labels import labels_in
 from lpbounds.results.table import Table, number_text
 
 
@@ -16,7 +17,7 @@ def run(args: argparse.Namespace) -> None:
     result = lpbounds.product_form(common.load_model(args), args.measure)
     common.show(result, args)
     if not args.json:
-        print(f"\n{_loads_table(result).text()}")
+        print(f"\n{_loads_table(result).labelled(labels_in(result.notes)).text()}")
 
 
 def _loads_table(result: Estimates) -> Table:

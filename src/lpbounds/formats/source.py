@@ -31,8 +31,8 @@ class Source:
     notes: tuple[str, ...] = ()
 
 
-def read_source(path: str | os.PathLike[str]) -> Source:
-    data = _read(Path(path))
+def read_source(path: str | os.PathLike[str], max_bytes: int = MAX_BYTES) -> Source:
+    data = _read(Path(path), max_bytes)
     notes: tuple[str, ...] = ()
     encoding = _marked_encoding(data)
     try:
@@ -51,15 +51,15 @@ def read_source(path: str | os.PathLike[str]) -> Source:
     return Source(Path(path), unicodedata.normalize("NFC", text), notes)
 
 
-def _read(path: Path) -> bytes:
+def _read(path: Path, max_bytes: int) -> bytes:
     try:
         with path.open("rb") as stream:
-            too_large = os.fstat(stream.fileno()).st_size > MAX_BYTES
-            data = b"" if too_large else stream.read(MAX_BYTES + 1)
+            too_large = os.fstat(stream.fileno()).st_size > max_bytes
+            data = b"" if too_large else stream.read(max_bytes + 1)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read the file: {getattr(error, 'strerror', error)}.") from None
-    if too_large or len(data) > MAX_BYTES:
-        raise InputError(f"the file is larger than the limit of {MAX_BYTES // 10**6} MB.")
+    if too_large or len(data) > max_bytes:
+        raise InputError(f"the file is larger than the limit of {max_bytes // 10**6} MB.")
     return data
 
 

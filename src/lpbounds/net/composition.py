@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import Expr, Name, Query, Tokens, call, substitute
 from lpbounds.net.model import Delay, FrozenMap, Net, Transition
+from lpbounds.results.labels import LabelNote
 
 _Element = TypeVar("_Element")
 
@@ -44,8 +45,13 @@ def compose(
         FrozenMap(kept),
         FrozenMap(_merged("parameter", [part.parameters for part in parts], share=True)),
         FrozenMap({key: substitute(each, _redirect(joins)) for key, each in measures.items()}),
-        notes=tuple(dict.fromkeys(note for part in parts for note in part.notes)),
+        notes=tuple(dict.fromkeys(note for part in parts for note in _lasting_notes(part))),
     )
+
+
+def _lasting_notes(net: Net) -> list[str]:
+    """The labels of one part may mean other nodes in the whole."""
+    return [note for note in net.notes if not isinstance(note, LabelNote)]
 
 
 def _parts(nets: Iterable[Net] | Mapping[str, Net]) -> list[Net]:

@@ -4,6 +4,7 @@ from lpbounds.errors import listing
 from lpbounds.net.expression import to_text
 from lpbounds.net.model import Net
 from lpbounds.report.drawing.drawing import MOST_ARCS, MOST_NODES, draw
+from lpbounds.results.labels import labels_in
 from lpbounds.results.table import Table
 
 
@@ -18,7 +19,9 @@ def net_html(net: Net) -> str | None:
         name if value is None else f"{name} = {to_text(value)}"
         for name, value in net.parameters.items()
     ]
-    parts = {"places": net.places, "transitions": net.transitions, "parameters": parameters}
+    labels = labels_in(net.notes)
+    places, transitions = ([*map(labels.of, nodes)] for nodes in (net.places, net.transitions))
+    parts = {"places": places, "transitions": transitions, "parameters": parameters}
     rows = [[kind, f"{len(names):,}", listing(names)] for kind, names in parts.items()]
     advice = "lpbounds.draw(net) shows the part around the bottleneck."
     return Table(net.name, ["", "count", "names"], rows, "lrl", [("Not drawn", [advice])]).html()

@@ -18,7 +18,7 @@ from lpbounds.net.problem import MeasureTexts
 from lpbounds.results.pictures import CALM, INK, MARK, Picture
 from lpbounds.results.table import printable
 from lpbounds.studies.sweep.grid import net_at
-from lpbounds.studies.sweep.result import Point, Sweep, point_title
+from lpbounds.studies.sweep.result import Point, Sweep, column_title, point_title
 
 _MOST_PANELS, _MOST_MAPS, _MOST_LABELS = 4, 2, 30
 # The exact curve is drawn at this many points, if the chains are this small and this quick.
@@ -81,6 +81,10 @@ def _label(text: str, width: int = 28) -> str:
     return textwrap.fill(printable(text), width, max_lines=3, placeholder="...")
 
 
+def _title(sweep: Sweep, text: str) -> str:
+    return _label(column_title(sweep, text))
+
+
 def _reach(sides: Floats) -> tuple[float, float]:
     """The span of an axis. An infinite side is drawn to its edge."""
     finite = sides[np.isfinite(sides)]
@@ -110,7 +114,7 @@ def _bands(figure: Figure, sweep: Sweep, name: str, measures: list[str]) -> None
         if (lost := np.isnan(sides[0])).any():
             foot = np.full(lost.sum(), reach[0])
             axes.plot(x[lost], foot, "X", color=INK, ms=9, clip_on=False, label="failed")
-        axes.set(xlabel=_label(name), ylabel=_label(measure), ylim=reach)
+        axes.set(xlabel=_title(sweep, name), ylabel=_title(sweep, measure), ylim=reach)
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=bool((x % 1 == 0).all())))
         axes.ticklabel_format(useOffset=False)
         axes.grid(alpha=0.3)
@@ -161,11 +165,13 @@ def _heat_maps(figure: Figure, sweep: Sweep, names: list[str], measures: list[st
             cells[row, column] = side
             image = axes.imshow(cells, colours, scale, aspect="auto", origin="lower")
             grey = "" if np.isfinite(cells).all() else " (grey: none)"
-            axes.set(title=title + grey, xlabel=_label(names[0]), ylabel=_label(names[1]))
+            axes.set(
+                title=title + grey, xlabel=_title(sweep, names[0]), ylabel=_title(sweep, names[1])
+            )
             for axis, values in ((axes.xaxis, xs), (axes.yaxis, ys)):
                 ticks = range(0, len(values), math.ceil(len(values) / 7))
                 axis.set_ticks(ticks, [f"{values[k]:.4g}" for k in ticks])
-        figure.colorbar(image, ax=pair, label=_label(measure))
+        figure.colorbar(image, ax=pair, label=_title(sweep, measure))
 
 
 def _bars(figure: Figure, sweep: Sweep, measures: list[str]) -> None:
@@ -179,7 +185,7 @@ def _bars(figure: Figure, sweep: Sweep, measures: list[str]) -> None:
         axes.plot(sides.T, y, "|", color=CALM, ms=15, mew=3)
         for k in y[np.isnan(sides[0])]:
             axes.text(sum(reach) / 2, k, "failed", color=MARK, ha="center", va="center")
-        axes.set(xlabel=_label(measure), xlim=reach, ylim=(len(sweep) - 0.5, -0.5))
+        axes.set(xlabel=_title(sweep, measure), xlim=reach, ylim=(len(sweep) - 0.5, -0.5))
         axes.xaxis.set_major_locator(MaxNLocator(5))
         axes.grid(alpha=0.3)
     ticks = y[:: math.ceil(len(y) / _MOST_LABELS)]

@@ -9,7 +9,10 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 
+from lpbounds.results.labels import LabelNote, Labels, labels_in
+
 _REMARK_WIDTH = 100
+_NODE_COLUMNS = ("place", "transition")
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,22 @@ class Table:
     rows: Sequence[Sequence[str]]
     align: str
     remarks: Sequence[tuple[str, Sequence[str]]] = ()
+
+    def labelled(self, labels: Labels) -> "Table":
+        """With the labels in place of the ids of nodes."""
+        if not labels.by_id:
+            return self
+        shown = [labels.of if each in _NODE_COLUMNS else labels.in_text for each in self.header]
+        return Table(
+            labels.in_text(self.title),
+            [*map(labels.in_text, self.header)],
+            [[show(cell) for show, cell in zip(shown, row, strict=True)] for row in self.rows],
+            self.align,
+            [
+                (heading, [s if isinstance(s, LabelNote) else labels.in_text(s) for s in sentences])
+                for heading, sentences in self.remarks
+            ],
+        )
 
     def text(self) -> str:
         rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
@@ -61,11 +80,14 @@ class Tabular(ABC):
     @abstractmethod
     def _tables(self) -> Iterable[Table]: ...
 
+    def _labels(self) -> Labels:
+        return labels_in(getattr(self, "notes", ()))
+
     def __repr__(self) -> str:
-        return "\n\n".join(table.text() for table in self._tables())
+        return "\n\n".join(table.labelled(self._labels()).text() for table in self._tables())
 
     def _repr_html_(self) -> str:
-        return "".join(table.html() for table in self._tables())
+        return "".join(table.labelled(self._labels()).html() for table in self._tables())
 
 
 def number_text(value: float, digits: int = 6, direction: int = 0) -> str:

@@ -11,6 +11,7 @@ from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import index_net
 from lpbounds.net.model import Net
 from lpbounds.net.ranges import keeps_sign, may_stand_still
+from lpbounds.results.labels import Labels, labels_in
 from lpbounds.results.result import RESULT_FORMAT
 from lpbounds.results.table import Table, Tabular
 from lpbounds.structure.deadlock import DeadlockVerdict
@@ -31,8 +32,11 @@ class StructureReport(Tabular):
     def to_dict(self) -> dict[str, Any]:
         return copy.deepcopy(self._findings)
 
+    def _labels(self) -> Labels:
+        return labels_in(self._findings["notes"])
+
     def _tables(self) -> Iterable[Table]:
-        return tables(self._findings)
+        return tables(self._findings, self._labels())
 
 
 def check(net: Net) -> StructureReport:

@@ -5,6 +5,7 @@ from itertools import groupby
 from typing import Any
 
 from lpbounds.net.expression import quote
+from lpbounds.results.labels import Labels
 from lpbounds.results.table import Table, number_text
 from lpbounds.structure.properties import counted
 
@@ -23,18 +24,22 @@ _ANSWERS = {True: "yes", False: "no", None: "unknown"}
 _DEADLOCK_FREE = {"free": True, "deadlocks": False, "unknown": None}
 
 
-def tables(findings: Mapping[str, Any]) -> list[Table]:
+def tables(findings: Mapping[str, Any], labels: Labels) -> list[Table]:
     ratios = findings["visit_ratios"]["ratios"]
-    return [_overview(findings), _places(findings), *([_visits(findings)] if ratios else [])]
+    return [
+        _overview(findings, labels),
+        _places(findings),
+        *([_visits(findings)] if ratios else []),
+    ]
 
 
-def _overview(findings: Mapping[str, Any]) -> Table:
+def _overview(findings: Mapping[str, Any], labels: Labels) -> Table:
     deadlock, visits = findings["deadlock"], findings["visit_ratios"]
     endless = [name for name, bounds in findings["place_bounds"].items() if bounds["upper"] is None]
     answers: list[tuple[Any, ...]] = [
         *((_CLASS_NAMES[key], *finding.values()) for key, finding in findings["classes"].items()),
         *((key, *findings[key].values()) for key in ("conservative", "consistent")),
-        ("bounded", None, f"no bound is known on {_names(endless, 3)}")
+        ("bounded", None, f"no bound is known on {_names(endless, 3, labels)}")
         if endless
         else ("bounded", True, ""),
         ("structural visit ratios", visits["ratios"] is not None, visits["reason"]),
@@ -48,11 +53,14 @@ def _overview(findings: Mapping[str, Any]) -> Table:
         [(name, _ANSWERS[holds], reason) for name, holds, reason in answers],
         "lll",
         [
-            ("Firing sequence to a dead marking", _firings(deadlock["sequence"])),
-            ("Transitions that never fire", [_names(dead, _MOST_TERMS)] if dead else []),
-            ("Equal conflicts", _cut([_names(c, _MOST_TERMS) for c in conflicts], _MOST_VECTORS)),
-            *_invariants("P", findings["p_semiflows"], findings["p_flows"]),
-            *_invariants("T", findings["t_semiflows"], findings["t_flows"]),
+            ("Firing sequence to a dead marking", _firings(deadlock["sequence"], labels)),
+            ("Transitions that never fire", [_names(dead, _MOST_TERMS, labels)] if dead else []),
+            (
+                "Equal conflicts",
+                _cut([_names(c, _MOST_TERMS, labels) for c in conflicts], _MOST_VECTORS),
+            ),
+            *_invariants("P", findings["p_semiflows"], findings["p_flows"], labels),
+            *_invariants("T", findings["t_semiflows"], findings["t_flows"], labels),
             ("Notes", findings["notes"]),
         ],
     )
@@ -72,20 +80,20 @@ def _visits(findings: Mapping[str, Any]) -> Table:
 
 
 def _invariants(
-    kind: str, semiflows: Mapping[str, Any], flows: Mapping[str, Any]
+    kind: str, semiflows: Mapping[str, Any], flows: Mapping[str, Any], labels: Labels
 ) -> list[tuple[str, list[str]]]:
     """The flows are shown only where the semiflows do not span them."""
     signed = [v for v in flows["vectors"] if any((w or 0) < 0 for w in v["weights"].values())]
-    lines = [*map(_equation, semiflows["vectors"])] or ["none"]
+    lines = [_equation(vector, labels) for vector in semiflows["vectors"]] or ["none"]
     extent = "" if semiflows["complete"] else " (there may be more)"
     return [
         (f"Minimal {kind}-semiflows{extent}", _cut(lines, _MOST_VECTORS)),
-        (f"Further {kind}-flows", _cut([*map(_equation, signed)], _MOST_VECTORS)),
+        (f"Further {kind}-flows", _cut([_equation(v, labels) for v in signed], _MOST_VECTORS)),
     ]
 
 
-def _equation(vector: Mapping[str, Any]) -> str:
-    terms = [_term(name, weight) for name, weight in vector["weights"].items()]
+def _equation(vector: Mapping[str, Any], labels: Labels) -> str:
+    terms = [_term(labels.of(name), weight) for name, weight in vector["weights"].items()]
     if len(terms) > _MOST_TERMS:
         terms[_MOST_TERMS:] = [f"+ ({len(terms) - _MOST_TERMS} more)"]
     total = f" = {_text(vector['tokens'])}" if "tokens" in vector else ""
@@ -97,14 +105,14 @@ def _term(name: str, weight: int | None) -> str:
     return f"{'-' if (weight or 0) < 0 else '+'} {factor}{quote(name)}"
 
 
-def _firings(sequence: Sequence[str] | None) -> list[str]:
-    runs = [(quote(name), len(list(run))) for name, run in groupby(sequence or ())]
+def _firings(sequence: Sequence[str] | None, labels: Labels) -> list[str]:
+    runs = [(quote(labels.of(name)), len(list(run))) for name, run in groupby(sequence or ())]
     words = [name if times == 1 else f"{name} ({times} times)" for name, times in runs]
     return [", ".join(_cut(words, _MOST_FIRINGS))] if words else []
 
 
-def _names(names: Sequence[str], most: int) -> str:
-    return ", ".join(_cut([*map(quote, names)], most))
+def _names(names: Sequence[str], most: int, labels: Labels) -> str:
+    return ", ".join(_cut([quote(labels.of(name)) for name in names], most))
 
 
 def _cut(items: list[str], most: int) -> list[str]:

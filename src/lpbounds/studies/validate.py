@@ -15,6 +15,7 @@ from lpbounds.lp.forms import full_name
 from lpbounds.net.model import Net
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds, Estimate, Estimates, Interval
+from lpbounds.results.labels import Labels, labels_in
 from lpbounds.results.result import RESULT_FORMAT, json_ready
 from lpbounds.results.table import Table, Tabular, number_text
 from lpbounds.studies.exact_point import exact_point
@@ -69,6 +70,9 @@ class Validation(Tabular):
                 "results": {name: each.to_dict() for name, each in self._results.items()},
             }
         )
+
+    def _labels(self) -> Labels:
+        return labels_in(self.bounds.notes)
 
     def _tables(self) -> Iterator[Table]:
         rows = [

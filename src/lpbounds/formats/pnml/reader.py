@@ -18,7 +18,8 @@ from lpbounds.formats.pnml.tool_data import UnreadToolData, take_dice_settings, 
 from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take, take_child
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import Expr
-from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame, to_expression
+from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame, by_alias, to_expression
+from lpbounds.results.labels import label_note
 
 # The key with which our writer marks nodes that only draw a random output for other tools.
 DRAWING_ONLY = "drawing_only"
@@ -249,14 +250,18 @@ def _is_pipe_labelled(node: Element) -> bool:
 
 
 def _label_notes(net: Net) -> list[str]:
-    """Say that ids are in use, with examples; first those labels that are another node's id."""
-    labelled = [
-        (node.alias not in nodes, name, node.alias)
-        for nodes in (net.places, net.transitions)
-        for name, node in nodes.items()
-        if node.alias
-    ]
-    labelled.sort(key=lambda entry: entry[0])
-    shown = ", ".join(f"{name!r} is labelled {alias!r}" for _, name, alias in labelled[:3])
-    note = f"Nodes go by their ids ({shown}). Measures accept any label that is not also an id."
-    return [note] if labelled else []
+    """A label that measures would take for another node, or for several, is shown with its id."""
+    labels = {}
+    for nodes in (net.places, net.transitions):
+        usable = by_alias(nodes)
+        for name, node in nodes.items():
+            if node.alias:
+                labels[name] = node.alias if node.alias in usable else f"{node.alias} (id {name})"
+    if not labels:
+        return []
+    name, label = next(iter(labels.items()))
+    note = (
+        f"Tables and drawings show labels, such as {label!r}; JSON, CSV and errors use ids, such "
+        f"as {name!r}. Measures accept both, but an id goes before a label."
+    )
+    return [label_note(note, labels)]

@@ -9,9 +9,10 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from lpbounds.errors import InputError
-from lpbounds.net.expression import Expr, Name, Number, Range, to_text
+from lpbounds.net.expression import Expr, Name, Number, Range, Tokens, substitute, to_text
 from lpbounds.net.model import Net, Place, Transition
 from lpbounds.net.scope import Scope
+from lpbounds.results.labels import labels_in
 from lpbounds.results.table import number_text, printable
 
 _CAPTION_WIDTH, _LONGEST_UNBROKEN = 24, 34
@@ -123,7 +124,7 @@ def diagram_of(
 
 class _Reader:
     def __init__(self, net: Net) -> None:
-        self._scope = Scope(net)
+        self._scope, self._labels = Scope(net), labels_in(net.notes)
         self._position = {name: p for p, name in enumerate(net.places)}
         self._priorities = {t.priority for t in net.transitions.values() if t.immediate}
 
@@ -132,11 +133,11 @@ class _Reader:
         tokens = self._text(place.tokens)
         if len(tokens) > 4:  # It would not fit in the circle.
             details, tokens = [f"{tokens} tokens", *details], "…"
-        return Node(name, "place", tuple(details), tokens, marked)
+        return Node(self._labels.of(name), "place", tuple(details), tokens, marked)
 
     def transition(self, name: str, t: Transition, marked: bool) -> Node:
         shape: Shape = "immediate" if t.immediate else "general" if t.delay else "timed"
-        return Node(name, shape, tuple(self._timing(t)), marked=marked)
+        return Node(self._labels.of(name), shape, tuple(self._timing(t)), marked=marked)
 
     def arcs(self, t: Transition, node: int) -> Iterator[Arc]:
         at = self._position
@@ -171,7 +172,7 @@ class _Reader:
         elif self._weight(t.servers):
             yield f"{self._text(t.servers)} servers"
         if t.guard is not None:
-            yield f"if {to_text(t.guard)}"
+            yield f"if {self._written(t.guard)}"
 
     def _weight(self, expression: Expr) -> str:
         text = self._text(expression)
@@ -189,7 +190,13 @@ class _Reader:
             return str(value)
         if isinstance(value, Number) and -1e300 < value < 1e300:
             return number_text(float(value), 4)
-        return to_text(expression)
+        return self._written(expression)
+
+    def _written(self, expression: Expr) -> str:
+        def labelled(leaf: Expr) -> Expr:
+            return Tokens(self._labels.of(leaf.place)) if isinstance(leaf, Tokens) else leaf
+
+        return to_text(substitute(expression, labelled))
 
 
 def _wrapped(text: str) -> list[str]:

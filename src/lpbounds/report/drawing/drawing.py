@@ -11,6 +11,7 @@ from lpbounds.net.model import Net, require_net
 from lpbounds.report.drawing.diagram import Diagram, diagram_of
 from lpbounds.report.drawing.dot import to_dot
 from lpbounds.results import pictures
+from lpbounds.results.labels import labels_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -97,5 +98,5 @@ def _with_bottleneck(net: Net, measure: str | None) -> Drawing:
     else:
         diagram = diagram_of(net, found.places, found.transitions)
         caption = "In orange, the bottleneck that sets this bound."
-    claim = f"{text} ≤ {side_text(upper.bound, UPPER, 4)}"
+    claim = f"{labels_in(net.notes).in_text(text)} ≤ {side_text(upper.bound, UPPER, 4)}"
     return Drawing(replace(diagram, captions=(claim, caption)))

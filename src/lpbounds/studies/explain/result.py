@@ -10,6 +10,7 @@ from lpbounds.bounds.intervals.offers import LOWER, UPPER
 from lpbounds.displays import display
 from lpbounds.errors import listing, unknown_name
 from lpbounds.results import Bounds, Interval
+from lpbounds.results.labels import Labels
 from lpbounds.results.pictures import Picture
 from lpbounds.results.result import bounds_table, data_frame, json_ready
 from lpbounds.results.table import Table, Tabular, number_text, printable
@@ -113,14 +114,15 @@ class Explanation(Tabular):
 
     def to_latex(self) -> str:
         """Both proofs, as `align*` environments. They need the package amsmath."""
-        blocks, times = [], r" \times"
+        blocks, times, shown = [], r" \times", self._labels().in_text
+        notation = replace(LATEX, name=lambda text: latex_text(shown(text)))
         for name, side in self._sides():
             lines = [
-                f"  {weight}{times * bool(weight)} && {left} &{right} && {latex_text(label)}"
-                for weight, label, left, right in self._lines(name, side, LATEX)
+                f"  {weight}{times * bool(weight)} && {left} &{right} && {notation.name(label)}"
+                for weight, label, left, right in self._lines(name, side, notation)
             ]
             body = " \\\\\n".join(lines)
-            heading = f"% {printable(self._heading(name, side))}"
+            heading = f"% {printable(shown(self._heading(name, side)))}"
             blocks.append(
                 f"{heading}\n\\begin{{align*}}\n{body}\n\\end{{align*}}" if lines else heading
             )
@@ -128,7 +130,8 @@ class Explanation(Tabular):
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Picture:
         """How the interval narrows, written to an .svg, .png or .pdf file if `path` is given."""
-        picture = display("narrowing_plot", self.net, self.measure, self.steps)
+        measure = self._labels().in_text(self.measure)
+        picture = display("narrowing_plot", self.net, measure, self.steps)
         if path is not None:
             picture.save(path)
         return picture
@@ -158,7 +161,7 @@ class Explanation(Tabular):
                 header, legend = ["weight", "row", "says"], [("Regions", self._legend(side))]
                 yield Table(self._heading(name, side), header, rows, "rll", legend)
         if self.derivatives:
-            yield _derivative_table(self.derivatives)
+            yield _derivative_table(self.derivatives, self._labels())
         if self.steps:
             yield _step_table(self.steps)
 
@@ -235,10 +238,10 @@ def _flat(record: dict[str, Any]) -> dict[str, Any]:
     return record | {f"{side}_{key}": v for side in slopes for key, v in slopes[side].items()}
 
 
-def _derivative_table(derivatives: tuple[Derivative, ...]) -> Table:
+def _derivative_table(derivatives: tuple[Derivative, ...], labels: Labels) -> Table:
     rows = []
     for each in derivatives:
-        rate = None if each.transition is None else f"rate of {each.transition}"
+        rate = None if each.transition is None else f"rate of {labels.of(each.transition)}"
         name = " = ".join(filter(None, (rate, each.parameter)))
         value = "(factor)" if each.value is None else number_text(each.value)
         rows.append([name, value, *_slope_cells(each.lower), *_slope_cells(each.upper)])

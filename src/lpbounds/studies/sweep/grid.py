@@ -12,7 +12,7 @@ from lpbounds.formats.timing import with_timing
 from lpbounds.formats.usage import parameters_behind, reads_marking
 from lpbounds.net.expression import Expr, Number, Range, to_text
 from lpbounds.net.folding import exact, fold
-from lpbounds.net.model import FrozenMap, Net, Quantity, blame, to_expression
+from lpbounds.net.model import FrozenMap, Net, Quantity, blame, by_alias, to_expression
 
 MAX_POINTS = 100_000
 
@@ -28,9 +28,12 @@ class Scenario(NamedTuple):
 
 def grid(net: Net, vary: Axes, rows: Sequence[Scenario]) -> list[Scenario]:
     """Every row with every combination of the varied values. The last name changes fastest."""
-    axes = {}
-    for name, values in vary.items():
-        check_name(net, name)
+    axes: dict[str, list[Setting]] = {}
+    by_label = names_by_label(net)
+    for key, values in vary.items():
+        check_name(net, name := by_label.get(key, key))
+        if name in axes:
+            raise InputError(f"{name!r} is varied twice, by its id and by its label. Keep one.")
         if rows and name in rows[0].values:
             raise InputError(f"{name!r} is both varied and in the scenarios. Keep one.")
         with blame(f"the values of {name!r}"):
@@ -49,6 +52,13 @@ def grid(net: Net, vary: Axes, rows: Sequence[Scenario]) -> list[Scenario]:
 
 def variable_names(net: Net) -> dict[str, None]:
     return dict.fromkeys([*net.parameters, *net.transitions, *net.places])
+
+
+def names_by_label(net: Net) -> dict[str, str]:
+    """The other names of nodes, as far as they mean nothing else."""
+    places, transitions = by_alias(net.places), by_alias(net.transitions)
+    unique = (places.keys() ^ transitions.keys()) - variable_names(net).keys()
+    return {label: name for label, name in (places | transitions).items() if label in unique}
 
 
 def check_name(net: Net, name: str) -> None:

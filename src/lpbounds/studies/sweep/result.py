@@ -10,6 +10,7 @@ from lpbounds.displays import display
 from lpbounds.net.model import Net
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results import Bounds, Interval
+from lpbounds.results.labels import Labels, labels_in
 from lpbounds.results.pictures import Picture
 from lpbounds.results.result import RESULT_FORMAT, data_frame
 from lpbounds.results.table import Table, Tabular, number_text
@@ -87,9 +88,12 @@ class Sweep(Sequence[Point], Tabular):
             picture.save(path)
         return picture
 
+    def _labels(self) -> Labels:
+        return labels_in(self.net.notes)
+
     def _tables(self) -> Iterator[Table]:
         labelled = any(point.scenario for point in self.points)
-        header = [*["scenario"] * labelled, *self.parameters]
+        header = [*["scenario"] * labelled, *(column_title(self, name) for name in self.parameters)]
         align = "l" * labelled + "r" * len(header[labelled:])
         rows, wide = [], len(self.measures) <= _SIDE_BY_SIDE
         for point in self.points:
@@ -128,10 +132,20 @@ class Sweep(Sequence[Point], Tabular):
         return list(remarks.items())
 
     def _placed(self, sentence: str, points: list[Point]) -> str:
+        if sentence in self.net.notes:  # As the net has it, for it may carry the labels.
+            return self.net.notes[self.net.notes.index(sentence)]
         if len(points) == len(self):
             return sentence
         others = f" and {len(points) - 1} more" if points[1:] else ""
         return f"at {point_title(points[0])}{others}: {sentence}"
+
+
+def column_title(sweep: Sweep, text: str) -> str:
+    """A measure or a varied name, with the labels of its nodes."""
+    labels = labels_in(sweep.net.notes)
+    if text in sweep.parameters:
+        return text if text in sweep.net.parameters else labels.of(text)
+    return labels.in_text(text)
 
 
 def point_title(point: Point) -> str:
