@@ -53,7 +53,7 @@ def test_parameters_are_set_on_loading():
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("[parameters]", "format = 2\nnew = 1\n[parameters]", "has format 2.*Upgrade"),
+        ("[parameters]", "format = 3\nnew = 1\n[parameters]", "has format 3.*Upgrade"),
         ("[parameters]", 'format = "1"\n[parameters]', "'format' must be the number 1"),
         ("[parameters]", "name = 3\n[parameters]", "'name' must be text"),
         ("[parameters]", 'assume = ["stabel"]\n[parameters]', "Did you mean 'stable'"),

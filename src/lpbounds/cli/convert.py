@@ -1,7 +1,6 @@
 """`lpbounds convert`: write the net in another format."""
 
 import argparse
-from dataclasses import replace
 
 import lpbounds
 from lpbounds.cli import common, net_output, output_file
@@ -9,7 +8,8 @@ from lpbounds.formats.usage import used_parameters
 from lpbounds.formats.writing import render
 from lpbounds.net.indexing import Indexer
 from lpbounds.net.measure_reader import read_measures
-from lpbounds.net.model import FrozenMap, Net, to_expression
+from lpbounds.net.model import Net, to_expression
+from lpbounds.net.replication.revising import with_measures
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,8 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     output = net_output.NetOutput(output_file.optional_path(args), args)
     net = common.load_model(args)
-    measures = {**net.measures, **{text: to_expression(text) for text in args.measure or ()}}
-    net = replace(net, measures=FrozenMap(measures))
+    net = with_measures(net, {text: to_expression(text) for text in args.measure or ()})
     _check_values(net)
     if args.eliminate_immediates:
         net = lpbounds.eliminate_immediates(net)
@@ -37,7 +36,7 @@ def run(args: argparse.Namespace) -> None:
 
 def _check_values(net: Net) -> None:
     """A net with open parameters can be converted, but checked only when it is analysed."""
-    if all(net.parameters[name] is not None for name in used_parameters(net)):
+    if not net.sets and all(net.parameters[name] is not None for name in used_parameters(net)):
         indexer = Indexer(net)
         if net.measures:
             read_measures(indexer, list(net.measures))

@@ -4,6 +4,7 @@ import argparse
 
 import lpbounds
 from lpbounds.cli import bounding, common, output_file
+from lpbounds.net.replication.origin import TRANSITION, declared_names
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -26,7 +27,7 @@ def run(args: argparse.Namespace) -> None:
     measure = common.only_measure(args, "a linear program has one objective")
     net = common.load_model(args)
     formulation = lpbounds.formulate(net, args.measure, **bounding.program_options(args))
-    objective = measure or f"throughput({next(iter(net.transitions))})"
+    objective = measure or f"throughput({declared_names(net, TRANSITION)[0]})"
     notes = formulation.write(path, objective, args.sense)
     output_file.report(
         args, notes, output=path, file_format=form, objective=objective, sense=args.sense

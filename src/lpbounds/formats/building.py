@@ -19,7 +19,7 @@ _STAND_IN: dict[str, Any] = {"rate": 1, "mean": None, "delay": None}
 
 
 class FileBuilder(NetBuilder):
-    """Its net may lack timing, or hold what is `Unreadable`; `load` completes or refuses it."""
+    """Its net may lack timing, hold what is `Unreadable`, or be folded. `load` finishes it."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name)
@@ -49,6 +49,7 @@ class FileBuilder(NetBuilder):
             except InputError as error:
                 cause = str(error)  # Unless the timing is at fault, the stand-in fails too.
         self.timed(name, **{**options, **_STAND_IN})
+        name, _ = self._heading(name)
         self._open_rates[name] = Unreadable(name, cause) if cause else None
 
     def definition(self, name: str, text: str, read: Callable[[str], Expr]) -> None:
@@ -62,10 +63,10 @@ class FileBuilder(NetBuilder):
 
     def build(self) -> Net:
         try:
-            net = super().build()
+            net = self._collected()
         except InputError:
             self._set_aside_unknown_names()
-            net = super().build()
+            net = self._collected()
         bare = {
             name: replace(net.transitions[name], rate=r) for name, r in self._open_rates.items()
         }

@@ -11,11 +11,12 @@ from lpbounds.formats.building import FileBuilder
 from lpbounds.formats.source import MAX_NESTING, Source
 from lpbounds.net.model import Net, blame
 
-FORMAT = 1
+# Only files with sets need the second format.
+FORMAT, FORMAT_WITH_SETS = 1, 2
 NO_VALUE = "?"
 
 _ANNOTATION_KEYS = ("assume", "parameters", "measures")
-_TOP_KEYS = ("format", "name", "places", "transitions", *_ANNOTATION_KEYS)
+_TOP_KEYS = ("format", "name", "sets", "places", "transitions", *_ANNOTATION_KEYS)
 _TIMED_KEYS = ("rate", "mean", "delay", "servers", "memory")
 _IMMEDIATE_KEYS = ("weight", "priority")
 _ARC_KEYS = {"in": "inputs", "out": "outputs", "inhibit": "inhibitors"}
@@ -38,6 +39,9 @@ def read_native(source: Source) -> Net:
     if not isinstance(name, str):
         raise InputError("'name' must be text in quotes.")
     builder = FileBuilder(name)
+    for name, value in _table(document.get("sets", {}), "'sets'").items():
+        entry = value if isinstance(value, dict) else {"members": value}
+        builder.index(name, **_table(entry, f"set {name!r}", ("members", "ring"), ("members",)))
     _annotate(builder, document)
     for name, value in _table(document["places"], "'places'").items():
         with blame(f"place {name!r}"):
@@ -80,8 +84,10 @@ def transition_options(entry: object, *, with_arcs: bool = True) -> dict[str, An
         if key in options:
             options[argument] = _arcs(options.pop(key), key)
     if "outcomes" in options:
-        outcomes = _alternatives(options["outcomes"], "'outcomes'", "out", {})
-        options["outcomes"] = [(chance, _arcs(out, "out")) for chance, out in outcomes]
+        outcomes = _alternatives(options["outcomes"], "'outcomes'", "out", {}, "for")
+        options["outcomes"] = [
+            (chance, _arcs(out, "out"), *loop) for chance, out, *loop in outcomes
+        ]
     if "independent" in options:
         options["independent"] = {
             place: _alternatives(draw, f"the independent output {place!r}", "tokens", 0)
@@ -126,11 +132,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _check_format(number: object) -> None:
     if isinstance(number, bool) or not isinstance(number, int | float) or not number >= 1:
-        raise InputError(f"'format' must be the number {FORMAT}.")
-    if number > FORMAT:
+        raise InputError(f"'format' must be the number {FORMAT} or {FORMAT_WITH_SETS}.")
+    if number > FORMAT_WITH_SETS:
         raise InputError(
-            f"the file has format {number}, but this version of lpbounds reads format {FORMAT}. "
-            "Upgrade lpbounds."
+            f"the file has format {number}, but this version of lpbounds reads formats up to "
+            f"{FORMAT_WITH_SETS}. Upgrade lpbounds."
         )
 
 
@@ -141,12 +147,17 @@ def _arcs(value: object, key: str) -> Any:
     raise InputError(f"{key!r} must be a table of places and weights, such as {{ queue = 1 }}.")
 
 
-def _alternatives(value: object, where: str, key: str, default: object) -> list[tuple[Any, Any]]:
+def _alternatives(
+    value: object, where: str, key: str, default: object, *optional: str
+) -> list[tuple[Any, ...]]:
     if not isinstance(value, list) or not value:
         raise InputError(f"{where} must be a list of tables with 'probability' and {key!r}.")
-    keys = ("probability", key)
+    keys = ("probability", key, *optional)
     entries = [_table(entry, f"an entry of {where}", keys, required=keys[:1]) for entry in value]
-    return [(entry["probability"], entry.get(key, default)) for entry in entries]
+    return [
+        (entry["probability"], entry.get(key, default), *(entry[k] for k in optional if k in entry))
+        for entry in entries
+    ]
 
 
 def _table(

@@ -6,9 +6,12 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from lpbounds.formats.native import FORMAT, NO_VALUE
-from lpbounds.net.expression import Expr, Range, to_text
+from lpbounds.formats.native import FORMAT, FORMAT_WITH_SETS, NO_VALUE
+from lpbounds.net.expression import LIST, Call, Expr, Range, loop_text, to_text
 from lpbounds.net.model import DelayParameter, Net, Place, Transition
+from lpbounds.net.replication.sets import IndexSet, Span
+from lpbounds.net.replication.subscripts import heading
+from lpbounds.net.replication.values import loop_and_body
 from lpbounds.results.table import printable
 
 _BARE_KEY = re.compile(r"[A-Za-z0-9_-]+")
@@ -23,12 +26,12 @@ def write_toml(net: Net) -> str:
     document = _document(net)
     lines = [f"# {printable(note)}" for note in net.notes]
     lines += _pairs({key: v for key, v in document.items() if not isinstance(v, dict)})
-    if net.parameters:
-        lines += ["", "[parameters]", *_pairs(document["parameters"])]
+    for section in ("parameters", "sets"):
+        lines += ["", f"[{section}]", *_pairs(document[section])] if section in document else []
     lines += ["", "[places]", *map(_commented, _pairs(document["places"]), net.places.values())]
-    for name, transition in net.transitions.items():
-        title = _commented(f"[transitions.{_key(name)}]", transition)
-        lines += ["", title, *_pairs(document["transitions"][name])]
+    entries = document["transitions"].items()
+    for (name, keys), transition in zip(entries, net.transitions.values(), strict=True):
+        lines += ["", _commented(f"[transitions.{_key(name)}]", transition), *_pairs(keys)]
     if net.measures:
         lines += ["", "[measures]", *_pairs(document["measures"])]
     return "\n".join(lines) + "\n"
@@ -36,11 +39,10 @@ def write_toml(net: Net) -> str:
 
 def annotation_keys(net: Net) -> dict[str, Any]:
     """The keys that belong to no place or transition."""
-    parameters = net.parameters.items()
     keys = {
         "assume": list(net.assume),
-        "parameters": {name: NO_VALUE if v is None else plain(v) for name, v in parameters},
-        "measures": _table(net.measures),
+        "parameters": _definitions(net.parameters),
+        "measures": _definitions(net.measures),
     }
     return {key: value for key, value in keys.items() if value}
 
@@ -62,7 +64,8 @@ def behaviour_keys(t: Transition) -> dict[str, Any]:
 def random_output_keys(t: Transition) -> dict[str, Any]:
     keys = {
         "outcomes": [
-            {"probability": plain(outcome.probability), "out": _table(outcome.outputs)}
+            ({"for": loop_text(outcome.loop)} if outcome.loop else {})
+            | {"probability": plain(outcome.probability), "out": _table(outcome.outputs)}
             for outcome in t.outcomes
         ],
         "independent": {
@@ -80,6 +83,8 @@ def plain(value: DelayParameter) -> Any:
     """A quantity as a number, a text or a list."""
     if isinstance(value, tuple):
         return [plain(entry) for entry in value]
+    if isinstance(value, Call) and value.operator == LIST:
+        return plain(value.operands)
     if isinstance(value, Range):
         return [value.low, value.high]
     return value if isinstance(value, int | float) else to_text(value)
@@ -89,13 +94,27 @@ def _document(net: Net) -> dict[str, Any]:
     annotations = annotation_keys(net)
     measures = {"measures": annotations.pop("measures")} if net.measures else {}
     return {
-        "format": FORMAT,
+        "format": FORMAT_WITH_SETS if net.sets else FORMAT,
         "name": net.name,
         **annotations,
-        "places": {name: _place(place) for name, place in net.places.items()},
-        "transitions": {name: _transition(t) for name, t in net.transitions.items()},
+        **({"sets": {name: _set(each) for name, each in net.sets.items()}} if net.sets else {}),
+        "places": {heading(name, p.loop): _place(p) for name, p in net.places.items()},
+        "transitions": {
+            heading(name, t.loop): _transition(t) for name, t in net.transitions.items()
+        },
         **measures,
     }
+
+
+def _definitions(definitions: Mapping[str, Expr | None]) -> dict[str, Any]:
+    parts = ((name, *loop_and_body(value)) for name, value in definitions.items())
+    return {heading(name, loop): NO_VALUE if v is None else plain(v) for name, loop, v in parts}
+
+
+def _set(declared: IndexSet) -> Any:
+    parts = declared.parts
+    members = str(parts) if isinstance(parts, Span) else list(map(str, parts))
+    return {"members": members, "ring": True} if declared.ring else members
 
 
 def _place(place: Place) -> Any:

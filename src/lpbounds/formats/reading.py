@@ -14,6 +14,8 @@ from lpbounds.formats.source import Source, read_source
 from lpbounds.formats.timing import with_timing
 from lpbounds.formats.unreadable import without_unreadable_definitions
 from lpbounds.net.model import Net, Quantity, blame, notes_on_parameter
+from lpbounds.net.replication.revising import revalued
+from lpbounds.net.replication.unfolding import unfold_if_sized
 from lpbounds.process_settings import collector_paused
 
 FilePath: TypeAlias = str | os.PathLike[str]
@@ -48,8 +50,8 @@ def load(
         source = read_source(path)
         net = _read(source, page)
         timings, table_notes = _timings(rates, net)
-        net = with_timing(net, default_rate, timings).with_parameters(parameters)
-        net = without_unreadable_definitions(net)
+        net = revalued(with_timing(net, default_rate, timings), parameters or {})
+        net = unfold_if_sized(without_unreadable_definitions(net))
     settled = [note for name in parameters or () for note in notes_on_parameter(net, name)]
     is_foreign = source.text.lstrip().startswith(("<", "|"))
     notes = (*source.notes, *table_notes, *net.notes, *(notes_on_means(net) if is_foreign else ()))

@@ -2,10 +2,13 @@
 
 import os
 import re
+from dataclasses import replace
 
-from lpbounds.errors import InputError, unknown_name
+from lpbounds.errors import InputError, listing, unknown_name
 from lpbounds.files import ending_of, write_whole
-from lpbounds.net.model import Net, blame
+from lpbounds.net.model import FrozenMap, Net, blame
+from lpbounds.net.replication.origin import folded_form
+from lpbounds.net.replication.revising import flattened, totals
 
 WRITABLE = ("toml", "json", "pnml", "pnpro")
 
@@ -37,8 +40,17 @@ def _write(net: Net, format: str, notes: list[str]) -> str:
     from lpbounds.formats.native_writer import write_json, write_toml
     from lpbounds.formats.pnml.writer import write_pnml
 
+    net = (folded_form(net) if format in ("toml", "json") else None) or _unfolded(net, notes)
     if format == "pnpro":
         return write_project(net, notes)
     if format == "pnml":
         notes.append("Other tools see only an untimed P/T net in this PNML.")
     return {"toml": write_toml, "json": write_json, "pnml": write_pnml}[format](net)
+
+
+def _unfolded(net: Net, notes: list[str]) -> Net:
+    if origin := net.origin:
+        sizes = f", with {listing(sorted(origin.shaping))} fixed" if origin.shaping else ""
+        notes.append(f"The net is written unfolded{sizes}.")
+        net = replace(net, measures=FrozenMap({**totals(net), **net.measures}))
+    return flattened(net)

@@ -12,6 +12,7 @@ from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import Expr, Name, Query, Tokens, call, substitute
 from lpbounds.net.model import Delay, FrozenMap, Net, Transition
 from lpbounds.results.labels import LabelNote
+from lpbounds.net.replication.revising import flattened
 
 _Element = TypeVar("_Element")
 
@@ -60,8 +61,8 @@ def _parts(nets: Iterable[Net] | Mapping[str, Net]) -> list[Net]:
     if not parts or not all(isinstance(part, Net) for part in parts):
         raise InputError("compose takes a list of nets, or a mapping from prefixes to nets.")
     if isinstance(nets, Mapping):
-        return [_prefixed(net, f"{key}_") for key, net in nets.items()]
-    return parts
+        return [_prefixed(flattened(net), f"{key}_") for key, net in nets.items()]
+    return list(map(flattened, parts))
 
 
 def _prefixed(value: Any, prefix: str) -> Any:

@@ -17,6 +17,7 @@ from dataclasses import replace
 from lpbounds.errors import listing
 from lpbounds.net.indexing import index_net, require_timed
 from lpbounds.net.model import FrozenMap, Net, Transition
+from lpbounds.net.replication.revising import flattened
 from lpbounds.net.rewiring import Draft, draws, filled_places, outcomes_of
 
 _MAX_GROWTH = 1000
@@ -28,6 +29,7 @@ def eliminate_immediates(net: Net) -> Net:
     The notes of the result say what was removed, what each merged place holds, and why each
     remaining immediate had to stay.
     """
+    net = flattened(net)
     require_timed(index_net(net))
     draft = Draft(net)
     removed: list[str] = []

@@ -54,7 +54,24 @@ class Call:
     operands: tuple["Expr", ...]
 
 
-Expr: TypeAlias = Number | Range | Name | Tokens | Count | Query | Call
+@dataclass(frozen=True, slots=True)
+class Loop:
+    """Index variables, each with the name of its set, and a condition on their values."""
+
+    variables: tuple[tuple[str, str], ...]
+    condition: "Expr | None" = None
+
+
+@dataclass(frozen=True, slots=True)
+class Over:
+    """An operator applied to the values that `body` takes in a loop. Unfolding removes it."""
+
+    operator: str
+    body: "Expr"
+    loop: Loop
+
+
+Expr: TypeAlias = Number | Range | Name | Tokens | Count | Query | Call | Over
 
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
 QUERIES = ("throughput", "utilization", "residence_time")
@@ -67,6 +84,10 @@ FUNCTIONS: dict[str, int | None] = {
     **dict.fromkeys(("mod", "binomial"), 2),
     "if": 3,
 }
+# The functions that take a loop, and their operators.
+REDUCTIONS = {"sum": "+", "min": "min", "max": "max", "all": "and", "any": "or"}
+# In a folded net, a parameter or measure with copies is an `Over` of EACH. Its body may be a LIST.
+EACH, LIST = "each", "list"
 PRECEDENCE = {
     "or": 1,
     "and": 2,
@@ -80,6 +101,7 @@ PRECEDENCE = {
 }
 KEYWORDS = frozenset({"and", "or", "not", "true", "false"})
 IDENTIFIER = re.compile(r"[^\W\d]\w*")
+_SUBSCRIPTED = re.compile(rf"{IDENTIFIER.pattern}\[[\w ,+*<>=!-]+\]")
 
 
 def call(operator: str, *operands: Expr) -> Call:
@@ -126,7 +148,9 @@ def is_uncertain(expr: Expr) -> bool:
 
 def quote(name: str) -> str:
     """A name as the parser reads it back."""
-    if IDENTIFIER.fullmatch(name) and name.lower() not in KEYWORDS:
+    if _SUBSCRIPTED.fullmatch(name) or (
+        IDENTIFIER.fullmatch(name) and name.lower() not in KEYWORDS
+    ):
         return name
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
@@ -146,10 +170,18 @@ def to_text(expr: Expr, context: int = 0) -> str:
             return f"{kind}({quote(element)})"
         case Range(low, high):
             return f"[{low!r}, {high!r}]"
+        case Over(operator, body, loop):
+            function = next(name for name, each in REDUCTIONS.items() if each == operator)
+            return f"{function}({to_text(body)} for {loop_text(loop)})"
         case _:
             text = str(expr)
             precedence = PRECEDENCE["/"] if "/" in text else PRECEDENCE["neg"] if expr < 0 else 9
     return f"({text})" if precedence < context else text
+
+
+def loop_text(loop: Loop) -> str:
+    text = ", ".join(f"{quote(name)} in {quote(members)}" for name, members in loop.variables)
+    return text if loop.condition is None else f"{text} if {to_text(loop.condition)}"
 
 
 def _call_text(expr: Call) -> str:

@@ -42,12 +42,17 @@ def fold(expr: Expr) -> Expr:
             return fold(counting.binomial_as_arithmetic(*operands))
     if expr.operator not in _EXACT or not constant:
         return expr
+    return apply_exactly(expr.operator, operands)
+
+
+def apply_exactly(name: str, operands: tuple[Any, ...]) -> int | Fraction:
+    """The value of an operator on exact numbers."""
     try:
-        value = exact(_EXACT[expr.operator](*operands))
+        value = exact(_EXACT[name](*operands))
         if not -_LARGEST <= value <= _LARGEST:
             raise OverflowError
     except (ArithmeticError, ValueError):
-        raise InputError(f"{to_text(expr)[:60]} is not a finite number.") from None
+        raise InputError(f"{to_text(Call(name, operands))[:60]} is not a finite number.") from None
     return exact(float(value)) if value.denominator.bit_length() > _MAX_BITS else value
 
 

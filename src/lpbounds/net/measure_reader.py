@@ -21,28 +21,36 @@ from lpbounds.net.expression import (
 from lpbounds.net.folding import fold
 from lpbounds.net.indexing import Indexer
 from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Measure, Throughput
-from lpbounds.net.model import blame, by_alias
+from lpbounds.net.model import Net, blame, by_alias
 from lpbounds.net.parser import MAX_DEPTH, parse
 from lpbounds.net.polynomial import Monomial, polynomial
 from lpbounds.net.ranges import may_stand_still
+from lpbounds.net.replication.measures import measure_expansion
+from lpbounds.net.replication.origin import PLACE, TRANSITION, declared_names
 
 MAX_COEFFICIENT = 10**300
 
 _CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 
-def read_measures(indexer: Indexer, texts: Sequence[str] | str | None) -> dict[str, Measure]:
-    """The measures by their text. The default is every throughput, marking and named measure."""
-    reader = _Reader(indexer)
-    defaults: dict[str, Expr] = {
-        **{f"throughput({name})": Query("throughput", name) for name in indexer.net.transitions},
-        **{f"tokens({name})": Tokens(name) for name in indexer.net.places},
-        **indexer.net.measures,
+def default_measures(net: Net) -> dict[str, Expr]:
+    """Every throughput and marking, each summed over its copies, and every named measure."""
+    return {
+        **{f"throughput({t})": Query("throughput", t) for t in declared_names(net, TRANSITION)},
+        **{f"tokens({p})": Tokens(p) for p in declared_names(net, PLACE)},
+        **net.measures,
     }
+
+
+def read_measures(indexer: Indexer, texts: Sequence[str] | str | None) -> dict[str, Measure]:
+    """The measures by their text."""
+    net, reader = indexer.net, _Reader(indexer)
+    defaults, expand = default_measures(net), measure_expansion(net)
     measures = {}
     for text in ([texts] if isinstance(texts, str) else texts) or defaults:
         with blame(f"measure {text!r}"):
-            measures[text] = reader.read(defaults[text] if text in defaults else parse(text))
+            expr = defaults[text] if text in defaults else parse(text)
+            measures[text] = reader.read(expr if text in net.measures else expand(expr))
             _check_size(measures[text])
     return measures
 

@@ -7,12 +7,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from typing import Any, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar
 
 from lpbounds.displays import display
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.net.expression import Call, Expr, Name, Range, Tokens
+from lpbounds.net.expression import Call, Expr, Loop, Name, Over, Range, Tokens
 from lpbounds.net.parser import parse
+from lpbounds.net.replication.sets import IndexSet
+
+if TYPE_CHECKING:
+    from lpbounds.net.replication.origin import Origin
 
 ASSUMPTIONS = ("deadlock-free", "stable")
 
@@ -41,6 +45,7 @@ class Place:
     tokens: Expr = 0
     capacity: Expr | None = None
     alias: str = field(default="", compare=False)
+    loop: Loop | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,6 +54,7 @@ class Outcome:
 
     probability: Expr
     outputs: Mapping[str, Expr]
+    loop: Loop | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +87,7 @@ class Transition:
     weight: Expr | None = None
     priority: Expr = 1
     alias: str = field(default="", compare=False)
+    loop: Loop | None = None
 
     @property
     def immediate(self) -> bool:
@@ -115,6 +122,10 @@ class Net:
 
     A parameter whose value is None needs one before any analysis that uses it. `notes` holds
     what a reader had to say about the file; every result repeats them.
+
+    A net with `sets` is folded: an element with a `loop` stands for many, and names may have
+    subscripts. Users get one only while the size of a set has no value. Otherwise they get its
+    unfolding, a plain net that remembers its `origin`.
     """
 
     name: str
@@ -124,13 +135,20 @@ class Net:
     measures: Mapping[str, Expr] = field(default_factory=FrozenMap)
     assume: tuple[str, ...] = ()
     notes: tuple[str, ...] = field(default=(), compare=False)
+    sets: Mapping[str, IndexSet] = field(default_factory=FrozenMap)
+    origin: "Origin | None" = field(default=None, compare=False)
 
     def with_parameters(
         self, values: Mapping[str, Quantity] | None = None, /, **more: Quantity
     ) -> "Net":
         """A copy in which these parameters have new values."""
+        given = {**(values or {}), **more}
+        if self.sets or self.origin:
+            from lpbounds.net.replication.revising import with_values
+
+            return with_values(self, given)
         parameters = dict(self.parameters)
-        for name, value in {**(values or {}), **more}.items():
+        for name, value in given.items():
             if name not in parameters:
                 raise unknown_name("parameter", name, parameters)
             with blame(f"parameter {name!r}"):
@@ -149,11 +167,16 @@ class Net:
         return display("net_html", self)
 
 
-def require_net(net: object) -> None:
+def require_net(net: object, *, may_be_folded: bool = False) -> None:
     if not isinstance(net, Net):
         raise InputError(
             f"expected a Net, not {type(net).__name__}. Use lpbounds.load() or NetBuilder.build()."
         )
+    if net.sets and not may_be_folded:
+        from lpbounds.net.replication.unfolding import unfold
+
+        unfold(net)  # It says which parameter has no value.
+        raise InputError("the net is still folded. Call with_parameters() on it.")
 
 
 def by_alias(nodes: Mapping[str, Place] | Mapping[str, Transition]) -> dict[str, str]:
@@ -177,7 +200,7 @@ def blame(element: str) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{element}: {error}") from None
+        raise type(error)(f"{element}: {error}") from None
 
 
 def to_expression(value: object) -> Expr:
@@ -188,7 +211,7 @@ def to_expression(value: object) -> Expr:
         return int(value)
     if isinstance(value, str):
         return parse(value)
-    if isinstance(value, Call | Name | Tokens | Range | Fraction):
+    if isinstance(value, Call | Name | Tokens | Range | Over | Fraction):
         return value
     if isinstance(value, float | numbers.Real):
         if isinstance(value, int) or not math.isfinite(value):

@@ -9,9 +9,12 @@ from lpbounds.net.expression import (
     FUNCTIONS,
     IDENTIFIER,
     QUERIES,
+    REDUCTIONS,
     Call,
     Expr,
+    Loop,
     Name,
+    Over,
     Query,
     Range,
     Tokens,
@@ -29,6 +32,7 @@ _OR = re.compile(r"\|\||or\b", re.IGNORECASE)
 _AND = re.compile(r"&&|and\b", re.IGNORECASE)
 _NOT = re.compile(r"!(?!=)|not\b", re.IGNORECASE)
 _COMPARISON = re.compile(r"==|!=|<=|>=|<|>|=")
+_FOR, IN, IF = re.compile(r"for\b"), re.compile(r"in\b"), re.compile(r"if\b")
 _POWER = re.compile(r"\^|\*\*")
 
 
@@ -51,10 +55,13 @@ class Parser:
         expr: Expr | None = self.number() if _NUMBER.fullmatch(self.text) else None
         if expr is None:
             expr = self.expression()
+        self.finish()
+        return expr
+
+    def finish(self) -> None:
         self.skip_space()
         if self.position < len(self.text):
             raise self.expected("an operator")
-        return expr
 
     def expression(self) -> Expr:
         return self.nested(lambda: self.chain("or", _OR, self.conjunction))
@@ -111,14 +118,15 @@ class Parser:
             self.expect(")")
             return inner
         if self.take("#"):
-            return Tokens(self.element() if self.take("(") else self.name(_WORD))
+            return Tokens(self.element() if self.take("(") else self.subscripted(_WORD))
         if self.take("["):
             return self.range()
         if (number := self.number()) is not None:
             return number
-        if (quoted := self.quoted()) is not None:
-            return Name(quoted)
-        word = self.name(IDENTIFIER)
+        is_quoted = _QUOTED.match(self.text, self.position)
+        word = self.subscripted(IDENTIFIER)
+        if is_quoted:
+            return Name(word)
         if self.take("("):
             return self.function(word)
         return {"true": 1, "false": 0}.get(word.lower(), Name(word))
@@ -129,12 +137,31 @@ class Parser:
             return Tokens(self.element())
         if name in QUERIES:
             return Query(name, self.element())
+        if name == "size":
+            return Over("+", 1, Loop((("_member", self.element()),)))
+        if name not in FUNCTIONS and name not in REDUCTIONS:
+            known = {*FUNCTIONS, *REDUCTIONS, *QUERIES, "tokens", "size"}
+            raise unknown_name("function", name, sorted(known))
+        first = self.expression()
+        if name in REDUCTIONS and self.take(_FOR):
+            over = Over(REDUCTIONS[name], first, self.loop())
+            self.expect(")")
+            return over
         if name not in FUNCTIONS:
-            raise unknown_name("function", name, [*FUNCTIONS, *QUERIES, "tokens"])
-        return self.checked_call(name, self.operands(")"))
+            raise self.error(f"{name} needs a loop, as in {name}(#queue[i] for i in Servers)")
+        return self.checked_call(name, self.operands(")", first))
 
-    def operands(self, closing: str) -> list[Expr]:
-        operands = [self.expression()]
+    def loop(self) -> Loop:
+        variables: list[tuple[str, str]] = []
+        while not variables or self.take(","):
+            variable = self.name(IDENTIFIER)
+            if not self.take(IN):
+                raise self.expected("'in'")
+            variables.append((variable, self.name(IDENTIFIER)))
+        return Loop(tuple(variables), self.expression() if self.take(IF) else None)
+
+    def operands(self, closing: str, first: Expr | None = None) -> list[Expr]:
+        operands = [self.expression() if first is None else first]
         while self.take(","):
             operands.append(self.expression())
         self.expect(closing)
@@ -154,7 +181,9 @@ class Parser:
 
     def element(self) -> str:
         """A name up to the closing bracket. It needs quotes only if its brackets do not pair."""
-        if (quoted := self.quoted()) is not None:
+        self.skip_space()
+        if _QUOTED.match(self.text, self.position):
+            quoted = self.subscripted(_QUOTED)
             self.expect(")")
             return quoted
         start, open_brackets = self.position, 1
@@ -164,6 +193,23 @@ class Parser:
         if open_brackets:
             raise self.expected("')'")
         return self.text[start : self.position - 1].strip()
+
+    def subscripted(self, pattern: re.Pattern[str]) -> str:
+        """A name. If a subscript follows, the text of both, which unfolding reads."""
+        self.skip_space()
+        start, name = self.position, self.name(pattern)
+        if not self.text.startswith("[", self.position):
+            return name
+        open_brackets = 0
+        while self.position < len(self.text):
+            if self.quoted() is None:
+                open_brackets += {"[": 1, "]": -1}.get(
+                    self.text[self.position : self.position + 1], 0
+                )
+                self.position += 1
+            if not open_brackets:
+                return self.text[start : self.position]
+        raise self.expected("']'")
 
     def name(self, pattern: re.Pattern[str]) -> str:
         name = self.quoted()

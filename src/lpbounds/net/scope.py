@@ -6,6 +6,7 @@ from lpbounds.net.expression import (
     Expr,
     Name,
     Number,
+    Over,
     is_uncertain,
     substitute,
     to_text,
@@ -18,12 +19,21 @@ MAX_TERMS = 100_000
 MAX_TREE_DEPTH = 200
 
 
+class MissingValueError(InputError):
+    """A parameter is needed that was left to be given later."""
+
+
 class Scope:
     def __init__(self, net: Net) -> None:
         self._net = net
         self._definitions = net.parameters
         self._values: dict[str, Expr] = {}
         self._open: list[str] = []
+
+    @property
+    def evaluated(self) -> frozenset[str]:
+        """The parameters whose values have been needed so far."""
+        return frozenset(self._values)
 
     def resolve(self, expr: Expr, *, ranges: bool = False) -> Expr:
         """The expression with parameters put in and constants folded."""
@@ -51,6 +61,8 @@ class Scope:
         return value
 
     def _leaf(self, leaf: Expr) -> Expr:
+        if isinstance(leaf, Over):
+            raise unknown_name("set", leaf.loop.variables[0][1], ())
         if not isinstance(leaf, Name):
             return leaf
         if leaf.name not in self._values:
@@ -63,7 +75,7 @@ class Scope:
         definition = self._definitions[name]
         if definition is None:
             missing = f"parameter {name!r} has no value. Give one with --set {name}=VALUE."
-            raise InputError(" ".join([missing, *notes_on_parameter(self._net, name)]))
+            raise MissingValueError(" ".join([missing, *notes_on_parameter(self._net, name)]))
         if name in self._open:
             raise InputError(f"parameter {name!r} is defined in terms of itself.")
         if len(self._open) >= MAX_CHAIN:

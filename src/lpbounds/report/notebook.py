@@ -13,7 +13,7 @@ def net_svg(net: Net) -> str | None:
 
 
 def net_html(net: Net) -> str | None:
-    if _is_small(net):
+    if net.sets or _is_small(net):
         return None
     parameters = [
         name if value is None else f"{name} = {to_text(value)}"
@@ -29,4 +29,5 @@ def net_html(net: Net) -> str | None:
 
 def _is_small(net: Net) -> bool:
     arcs = sum(len(weights) for t in net.transitions.values() for weights in t.arcs())
-    return len(net.places) + len(net.transitions) <= MOST_NODES and arcs <= MOST_ARCS
+    nodes = len(net.places) + len(net.transitions)
+    return not net.sets and nodes <= MOST_NODES and arcs <= MOST_ARCS

@@ -17,6 +17,7 @@ from lpbounds.net.indexing import RATE_LIMITS
 from lpbounds.net.measures import Measure, Throughput
 from lpbounds.net.model import Net, blame, by_alias
 from lpbounds.net.problem import pose
+from lpbounds.net.replication.origin import TRANSITION, copies_of, declared_names
 from lpbounds.results import Bounds
 
 Targets: TypeAlias = str | Sequence[str] | Mapping[str, float]
@@ -61,7 +62,7 @@ def read_requirements(
     for text, measure in problem.measures.items():
         _require_throughput(text, measure)
     indexed = problem.net
-    fixed = _resolved(net, [fix] if isinstance(fix, str) else fix, "fix").values()
+    fixed = _resolved(net, [fix] if isinstance(fix, str) else fix, "fix")
     free = {
         each.name: t
         for t, each in enumerate(indexed.transitions)
@@ -74,10 +75,10 @@ def read_requirements(
             "rate that is not fixed."
         )
     prices = dict.fromkeys(free, 1.0)
-    for key, name in _resolved(net, cost, "cost", free).items():
+    for name, key in _resolved(net, cost, "cost", free).items():
         prices[name] = _positive(cost[key], f"the cost of {key!r}")
     ranges = dict.fromkeys(free, (0.0, math.inf))
-    for key, name in _resolved(net, limits, "limit", free).items():
+    for name, key in _resolved(net, limits, "limit", free).items():
         with blame(f"the limits of {key!r}"):
             ranges[name] = _range(limits[key])
     low, high = np.array(list(ranges.values())).T
@@ -123,18 +124,18 @@ def _require_throughput(text: str, measure: Measure) -> None:
 def _resolved(
     net: Net, keys: Iterable[str], option: str, free: Mapping[str, int] | None = None
 ) -> dict[str, str]:
-    """The transition that each key names."""
-    aliases, names = by_alias(net.transitions), {}
+    """The transitions that the keys name, each with its key."""
+    aliases, named = by_alias(net.transitions), dict[str, str]()
     for key in keys:
-        names[key] = name = aliases.get(key, key)
-        if name not in net.transitions:
-            raise unknown_name("transition", str(name), net.transitions, option)
-        if free is not None and name not in free:
+        if not (names := copies_of(net, TRANSITION, aliases.get(key, key))):
+            raise unknown_name("transition", str(key), declared_names(net, TRANSITION), option)
+        if free is not None and not free.keys() >= set(names):
             raise InputError(
                 f"transition {key!r} cannot have a {option}: it is fixed, or has no constant "
                 "exponential rate to choose."
             )
-    return names
+        named |= dict.fromkeys(names, key)
+    return named
 
 
 def _positive(value: object, role: str) -> float:

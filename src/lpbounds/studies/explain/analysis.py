@@ -15,6 +15,7 @@ from lpbounds.errors import InputError
 from lpbounds.net.model import Net
 from lpbounds.net.phases import expand_phases
 from lpbounds.net.problem import MeasureTexts, Problem, pose
+from lpbounds.net.replication.origin import TRANSITION, declaration_of
 from lpbounds.results import Bounds
 from lpbounds.structure import Structure
 from lpbounds.studies.explain.derivatives import checked_derivative, dual_derivative
@@ -95,7 +96,7 @@ def _leading_transition(net: Net, structure: Structure) -> str:
         waits = any(indexed.initial[p] < need for p, need in indexed.transitions[t].inputs.items())
         return t in structure.dead, net.transitions[names[t]].immediate, waits
 
-    return names[min(range(len(names)), key=unfitness)]
+    return declaration_of(net, TRANSITION, names[min(range(len(names)), key=unfitness)])
 
 
 class _Inquiry:

@@ -46,6 +46,7 @@ def knobs(net: Net) -> list[Knob]:
     expressions += [quantity for t in net.transitions.values() for quantity in t.quantities()]
     uses = Counter(leaf for expression in expressions for leaf in leaves(expression))
     free = used_parameters(net) - parameters_behind(net, _counts(net))
+    free -= net.origin.shaping if net.origin else set()
     found = []
     for name, transition in net.transitions.items():
         if not transition.immediate:

@@ -10,9 +10,13 @@ from typing import NamedTuple, TypeAlias
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.formats.timing import with_timing
 from lpbounds.formats.usage import parameters_behind, reads_marking
-from lpbounds.net.expression import Expr, Number, Range, to_text
+from lpbounds.net.expression import LIST, Expr, Number, Range, to_text
 from lpbounds.net.folding import exact, fold
-from lpbounds.net.model import FrozenMap, Net, Quantity, blame, by_alias, to_expression
+from lpbounds.net.model import FrozenMap, Net, Place, Quantity, blame, by_alias, to_expression
+from lpbounds.net.replication.origin import folded_form
+from lpbounds.net.replication.revising import revalued
+from lpbounds.net.replication.unfolding import unfold
+from lpbounds.net.replication.values import loop_and_body
 
 MAX_POINTS = 100_000
 
@@ -51,7 +55,17 @@ def grid(net: Net, vary: Axes, rows: Sequence[Scenario]) -> list[Scenario]:
 
 
 def variable_names(net: Net) -> dict[str, None]:
-    return dict.fromkeys([*net.parameters, *net.transitions, *net.places])
+    forms = (folded_form(net) or net, net)
+    return dict.fromkeys(
+        n for each in forms for n in (*each.parameters, *each.transitions, *each.places)
+    )
+
+
+def _form_with(net: Net, name: str) -> Net:
+    """The folded form if it declares the name, which then stands for all copies."""
+    folded = folded_form(net) or net
+    declares = name in folded.parameters or name in folded.transitions or name in folded.places
+    return folded if declares else net
 
 
 def names_by_label(net: Net) -> dict[str, str]:
@@ -63,10 +77,11 @@ def names_by_label(net: Net) -> dict[str, str]:
 
 def check_name(net: Net, name: str) -> None:
     """A name means a parameter, or else the rate of a transition or the marking of a place."""
+    known, net = variable_names(net), _form_with(net, name)
     if name in net.parameters:
         return
     if name not in net.transitions and name not in net.places:
-        raise unknown_name("parameter, transition or place", str(name), variable_names(net))
+        raise unknown_name("parameter, transition or place", str(name), known)
     if name in net.transitions and name in net.places:
         raise InputError(f"{name!r} is both a place and a transition. Vary a parameter instead.")
     if transition := net.transitions.get(name):
@@ -79,25 +94,45 @@ def check_name(net: Net, name: str) -> None:
 
 
 def net_at(net: Net, values: Mapping[str, Setting]) -> Net:
-    net = net.with_parameters({name: values[name] for name in values if name in net.parameters})
-    others = {name: values[name] for name in values if name not in net.parameters}
-    places = {
-        name: replace(place, tokens=to_expression(others.pop(name))) if name in others else place
-        for name, place in net.places.items()
-    }
-    timings = {name: {"rate": rate} for name, rate in others.items()}
-    return with_timing(replace(net, places=FrozenMap(places)), None, timings)
+    if values.keys() <= _parameter_names(net):
+        return net.with_parameters(values)
+    declared, single = declared_at(net, values)
+    return _with_rates(unfold(declared) if declared.sets else declared, single)
+
+
+def declared_at(net: Net, values: Mapping[str, Setting]) -> tuple[Net, dict[str, Setting]]:
+    """The net as it would be declared with these values, but for the rates of single copies."""
+    declared, others = folded_form(net) or net, dict(values)
+    parameters = {name: others.pop(name) for name in _parameter_names(net) & values.keys()}
+    places = dict(declared.places)
+    for name in others.keys() & {*places, *net.places}:
+        places[name] = replace(places.get(name, Place()), tokens=to_expression(others.pop(name)))
+    rates = {name: others.pop(name) for name in others.keys() & declared.transitions.keys()}
+    declared = revalued(replace(declared, places=FrozenMap(places)), parameters)
+    return _with_rates(declared, rates), others
+
+
+def _parameter_names(net: Net) -> set[str]:
+    return {*net.parameters, *(folded_form(net) or net).parameters}
+
+
+def _with_rates(net: Net, rates: Mapping[str, Setting]) -> Net:
+    return (
+        with_timing(net, None, {t: {"rate": rate} for t, rate in rates.items()}) if rates else net
+    )
 
 
 def own_value(net: Net, name: str) -> Setting:
     """What the model itself gives the name."""
+    net = _form_with(net, name)
     if name in net.parameters:
         found = net.parameters[name]
     elif name in net.places:
         found = net.places[name].tokens
     else:
         found = net.transitions[name].rate
-    if found is None:
+    _, found = loop_and_body(found)
+    if found is None or getattr(found, "operator", None) == LIST:
         raise InputError(f"{name!r} needs a value.")
     return _plain(found)
 

@@ -14,10 +14,13 @@ from lpbounds.bounds.request import Request, check_budget
 from lpbounds.deadline import Deadline
 from lpbounds.errors import InputError, LpboundsError
 from lpbounds.formats.native_writer import write_json
+from lpbounds.net.measure_reader import default_measures
 from lpbounds.net.model import Net, require_net
 from lpbounds.net.problem import MeasureTexts
+from lpbounds.net.replication.origin import folded_form
+from lpbounds.net.replication.values import loop_and_body
 from lpbounds.studies.sweep.dispatch import Commission, Dispatcher, TimeShares, failed
-from lpbounds.studies.sweep.grid import Axes, Scenario, grid, net_at
+from lpbounds.studies.sweep.grid import Axes, Scenario, declared_at, grid, net_at
 from lpbounds.studies.sweep.output import Output, key_of
 from lpbounds.studies.sweep.result import Point, Sweep
 from lpbounds.studies.sweep.scenarios import Scenarios, read_scenarios
@@ -63,11 +66,12 @@ def sweep(
     [0.791, 0.923, 0.971]
     """
     budget = _budget(time, point_time, gap)
-    require_net(net)
+    require_net(net, may_be_folded=True)
     if workers is not None and workers < 1:
         raise InputError(f"the number of workers must be at least 1, not {workers}.")
     rows, notes = ([], ()) if scenarios is None else read_scenarios(net, scenarios)
     planned = grid(net, vary or {}, rows)
+    measures = measures or _lasting_measures(net, planned)
     commission = Commission(
         net, Request(measures, method, gap, assume, without, region_size, list(regions))
     )
@@ -150,6 +154,15 @@ def _budget(time: float | None, point_time: float | None, gap: float | None) -> 
     return TimeShares(Deadline(total), point_time)
 
 
+def _lasting_measures(net: Net, planned: Sequence[Scenario]) -> list[str] | None:
+    """The default ones, if some have copies: those that both the first and the last point have."""
+    folded = folded_form(net)
+    if not folded or not any(loop_and_body(each)[0] for each in folded.measures.values()):
+        return None
+    first, last = (default_measures(net_at(net, planned[k].values)) for k in (0, -1))
+    return [text for text in first if text in last]
+
+
 def _empty_sweep(commission: Commission, planned: Sequence[Scenario]) -> Sweep:
     """What is wrong at every point, such as a misspelt measure, is an error of the whole sweep."""
     errors = []
@@ -163,7 +176,7 @@ def _empty_sweep(commission: Commission, planned: Sequence[Scenario]) -> Sweep:
         raise errors[0]
     names = tuple(scenario.values)
     # The model's own values of the varied names change no point.
-    model = json.loads(write_json(net_at(commission.net, dict.fromkeys(names, 1))))
+    model = json.loads(write_json(declared_at(commission.net, dict.fromkeys(names, 1))[0]))
     regions = sorted(map(sorted, options.regions))
     choices = [sorted(options.assume), sorted(options.without), options.region_size, regions]
     asked = [sorted(names), list(problem.measures), options.method, float(options.gap)]

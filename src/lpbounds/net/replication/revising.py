@@ -1,0 +1,119 @@
+"""Changes to a net that has copies: new values, and cutting it loose from its folded form."""
+
+from collections.abc import Mapping
+from dataclasses import fields, is_dataclass, replace
+from typing import Any
+
+from lpbounds.errors import InputError, unknown_name
+from lpbounds.net.expression import (
+    Expr,
+    Name,
+    Over,
+    Query,
+    Tokens,
+    leaves,
+)
+from lpbounds.net.model import FrozenMap, Net, Quantity, blame, require_net
+from lpbounds.net.replication.measures import measure_expansion
+from lpbounds.net.replication.origin import PLACE, TRANSITION, folded_form
+from lpbounds.net.replication.unfolding import unfold_if_sized
+from lpbounds.net.replication.values import defined_by, loop_and_body
+from lpbounds.net.scope import Scope
+
+# A longer sum might not fit in one expression of a file.
+_MOST_TERMS = 10_000
+
+
+def with_values(net: Net, values: Mapping[str, Quantity]) -> Net:
+    """`Net.with_parameters`. The net is unfolded again only if its shape may change."""
+    if (folded := folded_form(net)) is None:
+        return _without_reshaping(net, values)
+    folded, origin = revalued(folded, values), net.origin
+    changed = {name: folded.parameters[name] for name in values}
+    if not origin or origin.shaping & changed.keys() or not _are_plain(changed, net):
+        return unfold_if_sized(folded)
+    unfolded = replace(net, parameters=FrozenMap({**net.parameters, **changed}), origin=None)
+    return replace(unfolded, origin=replace(origin, folded=folded, unfolded=unfolded))
+
+
+def revalued(net: Net, values: Mapping[str, Quantity]) -> Net:
+    """New values for parameters, or for single copies of them. A folded net stays folded."""
+    if not net.sets:
+        return net.with_parameters(values)
+    parameters = dict(net.parameters)
+    for name, value in values.items():
+        declared = name if name in parameters else name.partition("[")[0]
+        loop, _ = loop_and_body(parameters.get(declared))
+        if declared not in parameters or (declared != name and not loop):
+            raise unknown_name("parameter", name, parameters)
+        with blame(f"parameter {name!r}"):
+            if loop and declared == name:
+                parameters = {k: v for k, v in parameters.items() if not k.startswith(f"{name}[")}
+            parameters[name] = defined_by(value, loop if declared == name else None)
+    return replace(net, parameters=FrozenMap(parameters))
+
+
+def _are_plain(values: Mapping[str, Expr | None], net: Net) -> bool:
+    """Whether these are numbers for parameters of the unfolded net."""
+    named = (leaf for value in values.values() for leaf in leaves(value))
+    is_symbolic = any(isinstance(leaf, Name | Tokens | Over) for leaf in named)
+    return values.keys() <= net.parameters.keys() and not is_symbolic
+
+
+def _without_reshaping(net: Net, values: Mapping[str, Quantity]) -> Net:
+    assert net.origin
+    if fixed := net.origin.shaping & values.keys():
+        raise InputError(
+            f"parameter {min(fixed)!r} decides which copies there are, and single copies have "
+            "been changed since. Give its value first."
+        )
+    return replace(replace(net, origin=None).with_parameters(values), origin=net.origin)
+
+
+def with_measures(net: Net, measures: Mapping[str, Expr]) -> Net:
+    if measures and (folded := folded_form(net)):
+        return unfold_if_sized(replace(folded, measures=FrozenMap({**folded.measures, **measures})))
+    expand = measure_expansion(net)
+    added = {name: expand(measure) for name, measure in measures.items()}
+    return replace(net, measures=FrozenMap({**net.measures, **added})) if added else net
+
+
+def flattened(net: Net) -> Net:
+    """The same net with no memory of sets, for other formats and for transformations.
+
+    Parameters that shaped it give way to their values, since new ones could no longer reshape it.
+    """
+    require_net(net)
+    if net.origin is None:
+        return net
+    scope, shaping = Scope(net), net.origin.shaping
+    values: dict[Expr, Expr] = {Name(name): scope.resolve(Name(name)) for name in shaping}
+    parameters = {name: value for name, value in net.parameters.items() if name not in shaping}
+    net = replace(net, parameters=FrozenMap(parameters), origin=None)
+    return _with_names_replaced(net, values) if values else net
+
+
+def totals(net: Net) -> dict[str, Expr]:
+    """The sums over copies as named measures, which outlast `flattened`."""
+    expand, found = measure_expansion(net), {}
+    for kind, function in ((TRANSITION, "throughput"), (PLACE, "tokens")):
+        for name, copies in net.origin.declarations[kind].items() if net.origin else ():
+            if copies.variables and len(copies.names) <= _MOST_TERMS:
+                total = Tokens(name) if kind == PLACE else Query(function, name)
+                found[f"{function}({name})"] = expand(total)
+    return found
+
+
+def _with_names_replaced(part: Any, values: Mapping[Expr, Expr]) -> Any:
+    """A net, or any piece of one."""
+    if isinstance(part, Name):
+        return values.get(part, part)
+    if isinstance(part, Mapping):
+        return FrozenMap({key: _with_names_replaced(each, values) for key, each in part.items()})
+    if isinstance(part, tuple):
+        return tuple(_with_names_replaced(each, values) for each in part)
+    if is_dataclass(part) and not isinstance(part, type):
+        return type(part)(
+            *(_with_names_replaced(getattr(part, f.name), values) for f in fields(part))
+        )
+    return part
