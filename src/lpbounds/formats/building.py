@@ -6,12 +6,14 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from lpbounds.errors import InputError, listing, unknown_name
+from lpbounds.formats.multisets import Term, arc_entries, inhibitor_entries
 from lpbounds.formats.unreadable import Unreadable
 from lpbounds.net.builder import NetBuilder
-from lpbounds.net.expression import Expr, call
+from lpbounds.net.expression import Expr, Loop, call
 from lpbounds.net.folding import fold
 from lpbounds.net.model import FrozenMap, Net, Transition
 from lpbounds.net.names import fresh_name
+from lpbounds.net.replication.subscripts import Reference, heading
 
 _Page = TypeVar("_Page")
 
@@ -110,7 +112,15 @@ class GraphBuilder(FileBuilder):
         self.transition_names = self._unique_names("transition", transitions)
         self._arcs: dict[tuple[str, str], dict[str, Expr]] = defaultdict(dict)
 
-    def arc(self, source: str, target: str, weight: Expr, *, inhibitor: bool = False) -> None:
+    def arc(
+        self,
+        source: str,
+        target: str,
+        weight: Expr,
+        *,
+        inhibitor: bool = False,
+        copies: Reference | None = None,
+    ) -> None:
         if source in self.place_names and target in self.transition_names:
             place, transition, role = source, target, "inhibitors" if inhibitor else "inputs"
         elif source in self.transition_names and target in self.place_names and not inhibitor:
@@ -118,6 +128,7 @@ class GraphBuilder(FileBuilder):
         else:
             raise self._misplaced(source, target, inhibitor)
         arcs, name = self._arcs[transition, role], self.place_names[place]
+        name = str(copies._replace(name=name)) if copies else name
         if name in arcs:
             weight = fold(call("min" if inhibitor else "+", arcs[name], weight))
             self.notes.append(
@@ -126,13 +137,26 @@ class GraphBuilder(FileBuilder):
             )
         arcs[name] = weight
 
+    def coloured_arc(
+        self,
+        source: str,
+        target: str,
+        terms: Sequence[Term],
+        classes: Sequence[str],
+        *,
+        inhibitor: bool,
+    ) -> None:
+        entries = inhibitor_entries(terms, classes) if inhibitor else arc_entries(terms)
+        for copies, weight in entries.items():
+            self.arc(source, target, weight, inhibitor=inhibitor, copies=copies)
+
     def arcs(self, key: str, role: str) -> dict[str, Expr]:
         """The "inputs", "outputs" or "inhibitors" of the transition with this id."""
         return self._arcs.get((key, role), {})
 
-    def node(self, key: str, options: Mapping[str, Any]) -> None:
+    def node(self, key: str, options: Mapping[str, Any], loop: Loop | None = None) -> None:
         arcs = {role: self.arcs(key, role) for role in ("inputs", "outputs", "inhibitors")}
-        self.transition(self.transition_names[key], **{**arcs, **options})
+        self.transition(heading(self.transition_names[key], loop), **{**arcs, **options})
 
     def _misplaced(self, source: str, target: str, inhibitor: bool) -> InputError:
         known = {**self.place_names, **self.transition_names}
@@ -183,5 +207,6 @@ def choose_page(pages: Iterable[tuple[str, _Page]], wanted: str | None) -> tuple
 
 def coloured(evidence: str) -> InputError:
     return InputError(
-        f"{evidence}, and coloured nets are not supported. Unfold the net to a plain one first."
+        f"{evidence}. Coloured nets are read only from GreatSPN's projects, PNML symmetric nets "
+        "and PIPE, so save it as one of these, or unfold it."
     )

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterable
 
-from lpbounds.net.expression import Expr, Name, Tokens, call, leaves
+from lpbounds.net.expression import Expr, Name, Tokens, call, leaves_within
 from lpbounds.net.model import Net, Transition
+from lpbounds.net.replication.sets import Span
 
 
 def used_parameters(net: Net) -> set[str]:
@@ -11,7 +12,10 @@ def used_parameters(net: Net) -> set[str]:
     quantities = [quantity for t in net.transitions.values() for quantity in t.quantities()]
     for place in net.places.values():
         quantities += [place.tokens, place.capacity]
-    return parameters_behind(net, quantities)
+    for declared in net.sets.values():
+        parts = [declared.parts] if isinstance(declared.parts, Span) else declared.parts
+        quantities += [end for part in parts if isinstance(part, Span) for end in part[:2]]
+    return parameters_behind(net, quantities) | (net.origin.shaping if net.origin else set())
 
 
 def parameters_behind(net: Net, quantities: Iterable[Expr | None]) -> set[str]:
@@ -19,7 +23,7 @@ def parameters_behind(net: Net, quantities: Iterable[Expr | None]) -> set[str]:
     found: set[str] = set()
     pending = list(quantities)
     while pending:
-        for leaf in leaves(pending.pop()):
+        for leaf in leaves_within(pending.pop()):
             if isinstance(leaf, Name) and leaf.name not in found:
                 found.add(leaf.name)
                 pending.append(net.parameters.get(leaf.name))
@@ -27,7 +31,7 @@ def parameters_behind(net: Net, quantities: Iterable[Expr | None]) -> set[str]:
 
 
 def reads_marking(expr: Expr | None) -> bool:
-    return any(isinstance(leaf, Tokens) for leaf in leaves(expr))
+    return any(isinstance(leaf, Tokens) for leaf in leaves_within(expr))
 
 
 def random_places(transition: Transition) -> list[str]:

@@ -49,7 +49,11 @@ class NetBuilder:
         self._assume: tuple[str, ...] = ()
 
     def index(
-        self, name: str, members: int | str | Sequence[str] | range, *, ring: bool = False
+        self,
+        name: str,
+        members: int | str | Sequence[str] | range | IndexSet,
+        *,
+        ring: bool = False,
     ) -> Self:
         """Declare a set, before the names that use it. From then on, names may have subscripts.
 

@@ -108,6 +108,10 @@ def call(operator: str, *operands: Expr) -> Call:
     return Call(operator, operands)
 
 
+def set_size(members: str) -> Over:
+    return Over("+", 1, Loop((("_member", members),)))
+
+
 def all_of(*conditions: Expr | None) -> Expr | None:
     """The conjunction of the conditions that are present."""
     present = tuple(condition for condition in conditions if condition is not None)
@@ -129,6 +133,15 @@ def leaves(expr: Expr | None) -> Iterator[Expr]:
             yield from leaves(operand)
     elif expr is not None:
         yield expr
+
+
+def leaves_within(expr: Expr | None) -> Iterator[Expr]:
+    """The leaves, and those inside any loops."""
+    for leaf in leaves(expr):
+        if isinstance(leaf, Over):
+            yield from (*leaves_within(leaf.body), *leaves_within(leaf.loop.condition))
+        else:
+            yield leaf
 
 
 def substitute(expr: Expr, replace: Callable[[Expr], Expr]) -> Expr:
@@ -170,6 +183,8 @@ def to_text(expr: Expr, context: int = 0) -> str:
             return f"{kind}({quote(element)})"
         case Range(low, high):
             return f"[{low!r}, {high!r}]"
+        case Over(loop=Loop(((_, members),))) if expr == set_size(members):
+            return f"size({quote(members)})"
         case Over(operator, body, loop):
             function = next(name for name, each in REDUCTIONS.items() if each == operator)
             return f"{function}({to_text(body)} for {loop_text(loop)})"

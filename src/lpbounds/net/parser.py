@@ -19,6 +19,7 @@ from lpbounds.net.expression import (
     Range,
     Tokens,
     call,
+    set_size,
 )
 
 MAX_DEPTH = 50
@@ -138,7 +139,7 @@ class Parser:
         if name in QUERIES:
             return Query(name, self.element())
         if name == "size":
-            return Over("+", 1, Loop((("_member", self.element()),)))
+            return set_size(self.element())
         if name not in FUNCTIONS and name not in REDUCTIONS:
             known = {*FUNCTIONS, *REDUCTIONS, *QUERIES, "tokens", "size"}
             raise unknown_name("function", name, sorted(known))

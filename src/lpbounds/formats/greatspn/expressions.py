@@ -61,6 +61,7 @@ class Language:
 
     integers: Collection[str]
     renamed: Mapping[Expr, Expr] = field(default_factory=dict)
+    parser: Callable[[str], Parser] = field(default_factory=lambda: GreatSpnParser)
     # A large file repeats a few texts.
     _known: dict[tuple[str, bool], Expr] = field(default_factory=dict, init=False, compare=False)
 
@@ -94,10 +95,10 @@ class Language:
             raise InputError(
                 f"its non-exponential time must be a density. For a fixed time, write I[{text}]."
             )
-        delay = densities.read_density(_Parser(text), _DENSITIES, "[]")
+        delay = densities.read_density(self.parser(text), _DENSITIES, "[]")
         return {
             "delay": {
-                key: value if key == "kind" else self._finished(value, whole=False)
+                key: value if key == "kind" else self.finished(value, whole=False)
                 for key, value in delay.items()
             }
         }
@@ -105,10 +106,10 @@ class Language:
     def _read(self, text: str, whole: bool) -> Expr:
         if (text, whole) not in self._known:
             _refuse_external(text)
-            self._known[text, whole] = self._finished(_Parser(text).parse(), whole)
+            self._known[text, whole] = self.finished(self.parser(text).parse(), whole)
         return self._known[text, whole]
 
-    def _finished(self, expr: Expr, whole: bool) -> Expr:
+    def finished(self, expr: Expr, whole: bool) -> Expr:
         expr = self._divided(expr, whole and is_integer(expr, self.integers))
         return substitute(expr, lambda leaf: self.renamed.get(leaf, leaf)) if self.renamed else expr
 
@@ -169,7 +170,7 @@ def _truncated(quotient: Call) -> Expr:
     return call("if", call("<", quotient, 0), call("ceil", quotient), call("floor", quotient))
 
 
-class _Parser(Parser):
+class GreatSpnParser(Parser):
     def __init__(self, text: str) -> None:
         super().__init__(_OLD_OPERATOR.sub(lambda old: _OLD_OPERATORS[old[0]], text))
 
@@ -196,6 +197,9 @@ class _Parser(Parser):
         self.skip_space()
         arrow = _ARROW.match(self.text, self.position)
         return "" if arrow and wanted != arrow[0] else super().take(wanted)
+
+    def subscripted(self, pattern: re.Pattern[str]) -> str:
+        return self.name(pattern)
 
     def _disjunction(self) -> Expr:
         return super().expression()

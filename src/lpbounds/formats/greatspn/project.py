@@ -6,7 +6,8 @@ from typing import Any
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError, unknown_name
-from lpbounds.formats.building import GraphBuilder, choose_page, coloured
+from lpbounds.formats.building import GraphBuilder, choose_page
+from lpbounds.formats.greatspn.colouring import Colouring
 from lpbounds.formats.greatspn.expressions import Language
 from lpbounds.formats.greatspn.zero_weights import zero_weight_notes
 from lpbounds.formats.native import add_annotations, decode_keys
@@ -23,7 +24,7 @@ ANNOTATIONS = "lpbounds-keys"
 
 _ARC_KINDS = ("INPUT", "OUTPUT", "INHIBITOR")
 _PARAMETER_TYPES = ("INTEGER", "REAL", "MSET")
-# Captions and geometry. Colour declarations matter only through places, which are checked.
+# Captions and geometry.
 _DRAWING = r"""name lpbounds-name x y [\w-]+-[xyk] width height rotation magnets (head|tail)-magnet
     broken text-size alt-name-fn shown-as superposition-tags partition"""
 _ON_PAGE = Harmless(".*", "nodes edges")
@@ -31,11 +32,12 @@ _SECTIONS = {
     "nodes": Harmless(elements="place transition constant template text-box color-class color-var"),
     "edges": Harmless(elements="arc"),
 }
-_ON_PLACE = Harmless(_DRAWING)
+_ON_PLACE = _ON_CLASS = Harmless(_DRAWING)
 _ON_PARAMETER = Harmless(f"{_DRAWING} last-binding domain")
 _ON_ARC = Harmless(f"{_DRAWING} head tail", "point")
 # GreatSPN skips those of the last four that belong to another type of transition.
 _ON_TRANSITION = Harmless(f"{_DRAWING} delay nservers weight priority")
+_TIMING = {"EXP": ("delay", "nservers"), "IMM": ("weight", "priority"), "GEN": ("delay",)}
 
 
 def read_project(root: Element, wanted: str | None) -> Net:
@@ -53,25 +55,33 @@ def _read_page(title: str, page: Element) -> Net:
     nodes, edges = (_section(page, tag) for tag in _SECTIONS)
     refuse_unread(page, _ON_PAGE)
     places, transitions = nodes.findall("place"), nodes.findall("transition")
-    parameters = [*nodes.findall("constant"), *nodes.findall("template")]
+    constants = [node for node in nodes.findall("constant") if not attribute(node, "domain")]
+    parameters = [*constants, *nodes.findall("template")]
     builder = GraphBuilder(title, [*map(_identity, places)], [*map(_identity, transitions)])
     definitions = {node: _definition(node) for node in parameters}
     integers = {_identity(node)[0] for node, (whole, _) in definitions.items() if whole}
-    language = Language(integers, _renamed(places, parameters))
+    plain, numbers = (
+        Language(integers, _renamed(places, parameters)),
+        {key for key, _ in map(_identity, parameters)},
+    )
+    colouring = Colouring(nodes, builder, plain, numbers, _ON_CLASS)
+    language = colouring.language
     for place in places:
-        _add_place(builder, place, language)
+        _add_place(builder, place, colouring)
     for node, (whole, text) in definitions.items():
         builder.definition(_identity(node)[1], text, language.whole if whole else language.real)
     for arc in edges:
-        _add_arc(builder, arc, language)
+        _add_arc(builder, arc, colouring)
     builder.notes += _default_rate_notes(transitions)
     for transition in transitions:
         key, name = _identity(transition)
         with blame(f"transition {name!r}"):
+            own = ("guard", *_TIMING.get(attribute(transition, "type").upper(), ()))
+            loop = colouring.loop(key, (attribute(transition, each) for each in own))
             guard = language.guard(take(transition, "guard", blank=True))
             timing = _timing(transition, language)
             refuse_unread(transition, _ON_TRANSITION)
-        builder.node(key, {**timing, "guard": guard})
+        builder.node(key, {**timing, "guard": guard}, loop)
     builder.notes += language.notes()
     add_annotations(builder, decode_keys(attribute(page, ANNOTATIONS, default="{}")))
     return builder.build()
@@ -110,31 +120,34 @@ def _renamed(places: list[Element], parameters: list[Element]) -> dict[Expr, Exp
     }
 
 
-def _add_place(builder: GraphBuilder, place: Element, language: Language) -> None:
-    name = builder.place_names[_identity(place)[0]]
-    if domain := take(place, "domain", blank=True):
-        raise coloured(f"place {name!r} has the colour domain {domain!r}")
+def _add_place(builder: GraphBuilder, place: Element, colouring: Colouring) -> None:
+    name = builder.place_names[key := _identity(place)[0]]
     if attribute(place, "type").upper() == "CONTINUOUS":
         raise InputError(f"place {name!r} is continuous, and fluid places are not supported.")
     with blame(f"place {name!r}"):
         if (kind := take(place, "type", default="DISCRETE")).upper() != "DISCRETE":
             raise unknown_name("type", kind, ["DISCRETE"])
         # An empty marking is GreatSPN's own way to say that there are no tokens.
-        tokens = language.whole(take(place, "marking", default="0", blank=True))
+        text = take(place, "marking", blank=True)
+        if take(place, "domain", blank=True):
+            entries = colouring.marking(key, text)
+        else:
+            entries = {name: colouring.language.whole(text or "0")}
         refuse_unread(place, _ON_PLACE)
-    builder.place(name, tokens)
+    for entry, tokens in entries.items():
+        builder.place(entry, tokens)
 
 
-def _add_arc(builder: GraphBuilder, arc: Element, language: Language) -> None:
+def _add_arc(builder: GraphBuilder, arc: Element, colouring: Colouring) -> None:
     source, target = required(arc, "tail"), required(arc, "head")
     with blame(f"arc from {source!r} to {target!r}"):
         # The second spellings are those of versions before 110 and 120.
         kind = take(arc, "kind", "type").upper()
-        weight = language.whole(take(arc, "mult", "multiplicity", default="1"))
+        weight = take(arc, "mult", "multiplicity")
         refuse_unread(arc, _ON_ARC)
         if kind not in _ARC_KINDS:
             raise unknown_name("kind of arc", kind, _ARC_KINDS)
-        builder.arc(source, target, weight, inhibitor=kind == "INHIBITOR")
+        colouring.arc(source, target, weight, inhibitor=kind == "INHIBITOR")
         if (kind == "OUTPUT") != (target in builder.place_names):
             raise InputError(f"it points the wrong way for an {kind} arc.")
 

@@ -5,13 +5,17 @@ from collections.abc import Mapping
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError, listing
-from lpbounds.formats.building import coloured
+from lpbounds.formats.multisets import colour
 from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take_child, take_text
 from lpbounds.net.expression import Expr, Tokens
 from lpbounds.net.parser import Parser
+from lpbounds.net.replication.subscripts import Reference
 
 IN_LABEL = Harmless(elements="graphics toolspecific")
+COLOURS = "Colours"
 
+_ZERO = re.compile(r"0+(\.0*)?")
+_TOKENS_OF_COLOUR = re.compile(r"#\s*\([^(),@]*[,@]([^()]*)\)")
 _TOKENS = re.compile(r"#\s*\(")
 _OUTER_COMMA = re.compile(r",(?![^(),]*\))")
 
@@ -47,11 +51,25 @@ def label_text(label: Element, *, blank: bool = False) -> str:
     return text
 
 
-class ValueReader:
-    """Reads the amounts and rates of one net, and watches that it uses a single colour."""
+def colours_named(text: str) -> list[str]:
+    """Those that an amount gives tokens, and those whose tokens an expression reads."""
+    listed = [name for name, count in _pairs(text) or () if not _ZERO.fullmatch(count)]
+    return listed + [name.strip() for name in _TOKENS_OF_COLOUR.findall(text)]
 
-    def __init__(self, place_names: Mapping[str, str]) -> None:
-        self.place_names = place_names
+
+def _pairs(text: str) -> list[tuple[str, str]] | None:
+    """None unless the text is a list of colours and counts."""
+    parts = [part.strip() for part in _OUTER_COMMA.split(text.strip().rstrip(","))]
+    if len(parts) % 2 or parts[0].lstrip("-").isdigit():
+        return None
+    return list(zip(parts[::2], parts[1::2], strict=True))
+
+
+class ValueReader:
+    """Reads the amounts and rates of one net. If it `is_coloured`, places have copies."""
+
+    def __init__(self, place_names: Mapping[str, str], *, is_coloured: bool) -> None:
+        self.place_names, self._is_coloured = place_names, is_coloured
         self.capacities: dict[str, Expr] = {}
         self._colours: dict[str, None] = {}
         self._amounts: dict[str, Expr] = {}  # A large file repeats a few texts.
@@ -60,30 +78,40 @@ class ValueReader:
         return _Parser(text.replace("@", ","), self).parse()
 
     def amount(self, text: str, default: int) -> Expr:
-        """A number of tokens: `3`, or PIPE's list of colours and counts, `Default,3,Red,0`."""
+        """A number of tokens: `3`, or PIPE's list with one colour in use, `Default,3,Red,0`."""
         if not text:
             return default
         if text not in self._amounts:
-            self._amounts[text] = self._listed(text) if "," in text else self.expression(text)
+            used = [(name, count) for name, count in self.by_colour(text) if count != 0]
+            for name, _ in used:
+                self._use(name)
+            self._amounts[text] = used[0][1] if used else 0
         return self._amounts[text]
 
-    def _listed(self, text: str) -> Expr:
-        parts = [part.strip() for part in _OUTER_COMMA.split(text.rstrip(","))]
-        if len(parts) == 1:
-            return self.expression(text)
-        if len(parts) % 2 or parts[0].lstrip("-").isdigit():
+    def by_colour(self, text: str) -> list[tuple[str, Expr]]:
+        """A bare count has the colour ''."""
+        if len(_OUTER_COMMA.split(text.rstrip(","))) == 1:
+            return [("", self.expression(text))]
+        if (pairs := _pairs(text)) is None:
             raise InputError(f"{text[:40]!r} is neither a number nor a list of colours and counts.")
-        counts = [self.expression(count) for count in parts[1::2]]
-        used = [(colour, n) for colour, n in zip(parts[::2], counts, strict=True) if n != 0]
-        self._colours.update((colour, None) for colour, _ in used)
-        if len(self._colours) > 1 or len(used) > 1:
-            raise coloured(f"the net uses tokens of the colours {listing(self._colours)}")
-        return used[0][1] if used else 0
+        counts = [(name, self.expression(count)) for name, count in pairs]
+        if len(used := [name for name, count in counts if count != 0]) > len(set(used)):
+            raise InputError(f"{text[:40]!r} lists a colour twice.")
+        return counts
 
-    def tokens(self, key: str, colour: str) -> Tokens:
-        if colour:
-            self.amount(f"{colour},1", default=0)
-        return Tokens(self.place_names.get(key, key))
+    def tokens(self, key: str, name: str) -> Tokens:
+        place = self.place_names.get(key, key)
+        if name and self._is_coloured:
+            return Tokens(str(Reference(place, (colour(COLOURS, name),))))
+        self._use(name)
+        return Tokens(place)
+
+    def _use(self, name: str) -> None:
+        self._colours |= {name: None} if name else {}
+        if len(self._colours) > 1:
+            raise InputError(
+                f"the colours {listing(self._colours)} are not where PIPE writes them."
+            )
 
 
 class _Parser(Parser):

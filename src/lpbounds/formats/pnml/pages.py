@@ -4,10 +4,8 @@ from collections import Counter, defaultdict
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError
-from lpbounds.formats.building import coloured
-from lpbounds.formats.pnml.labels import name_of
 from lpbounds.formats.unread import Harmless, refuse_unread
-from lpbounds.formats.xml_tree import attribute, required
+from lpbounds.formats.xml_tree import required
 
 REFERENCES = {"referencePlace": "place", "referenceTransition": "transition"}
 
@@ -19,7 +17,6 @@ _ON_PAGE = Harmless(
     final[mM]arkings? declaration variables declare global""",
 )
 _IN_MODULE = Harmless("id name", "net module name graphics final[mM]arkings?")
-_COLOURED_TYPES = ("symmetricnet", "highlevel", "hlpn", "hlcore")
 
 
 def nets_of(container: Element) -> list[Element]:
@@ -35,7 +32,6 @@ def objects_of(net: Element) -> dict[str, list[Element]]:
     """The children of a net and of its pages, by tag."""
     found: dict[str, list[Element]] = defaultdict(list)
     _gather(net, found)
-    _refuse_colours(net, found)
     for container in (net, *found["page"]):
         refuse_unread(container, _ON_PAGE)
     return found
@@ -67,15 +63,3 @@ def _gather(container: Element, found: dict[str, list[Element]]) -> None:
         found[child.tag].append(child)
         if child.tag == "page":
             _gather(child, found)
-
-
-def _refuse_colours(net: Element, objects: dict[str, list[Element]]) -> None:
-    for place in objects["place"]:
-        typed = any(kind.find("structure") is not None for kind in place.findall("type"))
-        if typed or place.find("hlinitialMarking") is not None:
-            raise coloured(f"place {name_of(place) or place.get('id')!r} has a colour type")
-    for arc in objects["arc"]:
-        if arc.find("hlinscription") is not None:
-            raise coloured(f"arc {attribute(arc, 'id')!r} has a colour expression")
-    if any(word in attribute(net, "type").lower() for word in _COLOURED_TYPES):
-        raise coloured(f"the net has the type {attribute(net, 'type')!r}")

@@ -14,10 +14,12 @@ from lpbounds.formats.pnml.dialects import Dialects
 from lpbounds.formats.pnml.labels import ValueReader, label_text, name_of, take_label
 from lpbounds.formats.pnml.pages import REFERENCES, nets_of, objects_of, originals
 from lpbounds.formats.pnml.pipe_arcs import PipeArcs
+from lpbounds.formats.pnml.pipe_colours import PipeColours, colours_of
+from lpbounds.formats.pnml.symmetric import SymmetricNet, is_symmetric
 from lpbounds.formats.pnml.tool_data import UnreadToolData, take_dice_settings, take_native_keys
 from lpbounds.formats.unread import Harmless, agreed, refuse_unread, take, take_child
 from lpbounds.formats.xml_tree import attribute, required
-from lpbounds.net.expression import Expr
+from lpbounds.net.expression import Expr, all_of
 from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame, by_alias, to_expression
 from lpbounds.results.labels import label_note
 
@@ -65,7 +67,12 @@ class _Reader:
             title, self._named(self._places), self._named(self._transitions)
         )
         self._originals = originals(self._objects)
-        self._values = ValueReader(self._builder.place_names)
+        self._symmetric = None
+        if is_symmetric(net, self._objects):
+            self._symmetric = SymmetricNet(self._objects["declaration"], self._builder)
+        colours = colours_of(self._objects)
+        self._values = ValueReader(self._builder.place_names, is_coloured=bool(colours))
+        self._colours = PipeColours(colours, self._builder, self._values) if colours else None
         self._dialects = Dialects(net, self._objects, self._values)
         self._pipe_arcs = PipeArcs(self._builder.notes)
         self._snakes = snakes.Annotations()
@@ -73,11 +80,12 @@ class _Reader:
 
     def read(self) -> Net:
         builder = self._builder
-        for place, name in zip(self._places, builder.place_names.values(), strict=True):
+        for place, (key, name) in zip(self._places, builder.place_names.items(), strict=True):
             with blame(f"place {name!r}"):
-                options = self._place_options(place, name)
+                entries = self._place_entries(place, key, name)
                 self._finish(place)
-            builder.place(name, **options)
+            for entry, options in entries.items():
+                builder.place(entry, **options)
         for definition in self._objects["definition"]:
             name = attribute(definition, "name", "id")
             with blame(f"parameter {name!r}"):
@@ -94,9 +102,12 @@ class _Reader:
             self._transitions, builder.transition_names.items(), strict=True
         ):
             with blame(f"transition {name!r}"):
-                options = self._transition_options(node, key, name)
+                guard, loop = (
+                    self._symmetric.guard_and_loop(node, key) if self._symmetric else (None, None)
+                )
+                options = self._transition_options(node, key, name, guard)
                 self._finish(node)
-            builder.node(key, options)
+            builder.node(key, options, loop)
         for reference in (node for tag in REFERENCES for node in self._objects[tag]):
             with blame(f"reference {required(reference, 'id')!r}"):
                 self._finish(reference)
@@ -117,17 +128,10 @@ class _Reader:
 
     def _with_aliases(self, net: Net) -> Net:
         """Whichever of its id and label a node is not called by can still be used for it."""
-        places = self._aliased(net.places, self._places)
-        transitions = self._aliased(net.transitions, self._transitions)
+        places = _aliased(net.places, self._builder.place_names, self._places)
+        transitions = _aliased(net.transitions, self._builder.transition_names, self._transitions)
         net = replace(net, places=places, transitions=transitions)
         return replace(net, notes=(*net.notes, *_label_notes(net))) if self._by_id else net
-
-    def _aliased(self, nodes: Mapping[str, _Node], elements: list[Element]) -> FrozenMap[_Node]:
-        aliased = dict(nodes)
-        for name, (key, text) in zip(nodes, map(_identity, elements), strict=True):
-            if (alias := text if name == key else key) not in ("", name):
-                aliased[name] = replace(nodes[name], alias=alias)
-        return FrozenMap(aliased)
 
     def _nodes(self, tag: str) -> list[Element]:
         nodes = []
@@ -143,17 +147,26 @@ class _Reader:
                 nodes.append(node)
         return nodes
 
-    def _place_options(self, place: Element, name: str) -> dict[str, Any]:
+    def _place_entries(self, place: Element, key: str, name: str) -> dict[str, dict[str, Any]]:
+        if self._symmetric:
+            return {k: {"tokens": n} for k, n in self._symmetric.marking(place, key).items()}
         take_dice_settings(place, known=())  # It names colours as such.
         snakes.take_place_type(place)
-        tokens = self._values.amount(_take_marking(place), default=0)
-        options = {"tokens": self._dialects.parameter(place, "marking") or tokens}
-        limit = take_label(place, "capacity")
+        marking, limit = _take_marking(place), take_label(place, "capacity")
+        options: dict[str, Any] = {}
         if limit != "-1" and (capacity := self._values.amount(limit, default=0)) != 0:
             options["capacity"] = self._values.capacities[name] = capacity
-        return options | place_options(self._keys[place] or {})
+        parameter = self._dialects.parameter(place, "marking")
+        if self._colours:
+            if parameter:
+                raise InputError("its marking is a parameter, which has no colour.")
+            return {k: {"tokens": n} for k, n in self._colours.marking(name, marking).items()}
+        options["tokens"] = parameter or self._values.amount(marking, default=0)
+        return {name: options | place_options(self._keys[place] or {})}
 
-    def _transition_options(self, transition: Element, key: str, name: str) -> dict[str, Any]:
+    def _transition_options(
+        self, transition: Element, key: str, name: str, condition: Expr | None
+    ) -> dict[str, Any]:
         if (keys := self._keys[transition]) is None:
             options = self._dialects.timing(transition, name)
         else:
@@ -161,9 +174,11 @@ class _Reader:
         if not options.get("immediate") and (cause := self._tool_data.take_timing(transition)):
             options.setdefault("unreadable", cause)
         self._snakes.require_bound(key)
-        if (guard := self._pipe_arcs.guard(key, options.get("servers", 1))) is not None:
+        servers = options.get("servers", 1)
+        room = self._colours.guard(key, servers) if self._colours else None
+        if (guard := all_of(condition, self._pipe_arcs.guard(key, servers), room)) is not None:
             if "guard" in options:
-                raise InputError("it has both a guard from lpbounds and PIPE's arc weights.")
+                raise InputError("it has both a guard from lpbounds and one from its own format.")
             options["guard"] = guard
         if key in self._draws:
             draws = list(self._draws[key].values())
@@ -172,6 +187,9 @@ class _Reader:
         return options
 
     def _add_arc(self, arc: Element, source: str, target: str) -> None:
+        if self._symmetric or self._colours:
+            self._add_coloured_arc(arc, source, target)
+            return
         if not len(arc) and _BARE_ARC.issuperset(arc.attrib):  # Most arcs of a large file.
             self._builder.arc(source, target, 1)
             return
@@ -209,6 +227,28 @@ class _Reader:
             self._draws[source].setdefault(chance[0], []).append(pick)
         else:
             raise InputError("only an arc from a transition to a place can have a probability.")
+
+    def _add_coloured_arc(self, arc: Element, source: str, target: str) -> None:
+        inhibitor = _take_kind(arc) in _INHIBITOR_ARCS
+        if self._symmetric:
+            self._symmetric.arc(arc, source, target, inhibitor=inhibitor)
+        elif self._colours:
+            inscription = take_child(arc, "inscription")
+            text = "" if inscription is None else label_text(inscription, blank=inhibitor)
+            weight = self._colours.arc(source, target, text, inhibitor=inhibitor)
+            is_input = source in self._builder.place_names
+            key, transition = (source, target) if is_input else (target, source)
+            self._pipe_arcs.add(transition, self._builder.place_names[key], weight, is_input)
+
+
+def _aliased(
+    nodes: Mapping[str, _Node], names: Mapping[str, str], elements: list[Element]
+) -> FrozenMap[_Node]:
+    aliased = dict(nodes)
+    for key, text in map(_identity, elements):
+        if (alias := text if names[key] == key else key) not in ("", names[key]):
+            aliased[names[key]] = replace(nodes[names[key]], alias=alias)
+    return FrozenMap(aliased)
 
 
 def _take_marking(place: Element) -> str:

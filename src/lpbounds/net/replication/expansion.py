@@ -55,7 +55,7 @@ class Expander:
         """All variables that are known inside the loop, and the values of its own."""
         loop, inner = loop or Loop(()), dict(outer)
         for variable, members in loop.variables:
-            if variable in inner:
+            if variable in inner or variable in self.sets:
                 raise InputError(f"the index {variable!r} is already in use. Choose another name.")
             if members not in self.sets:
                 raise unknown_name("set", members, self.sets)
@@ -178,7 +178,8 @@ class Expander:
             return self._total(PARAMETER, text, variables, self._value if as_number else Name)
         name, indices, _ = read_reference(text, ())
         if name in self.sets and len(indices) == 1 and not isinstance(indices[0], Binder):
-            return self._position(indices[0], self.sets[name], variables)
+            is_label = getattr(indices[0], "name", None) in self.sets[name].value_of
+            return self._position(indices[0], self.sets[name], {} if is_label else variables)
         owners = {each.value_of[text]: each for each in self.sets.values() if text in each.value_of}
         if len(owners) > 1:
             example = copy_name(next(iter(owners.values())).name, [text])

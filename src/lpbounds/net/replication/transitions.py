@@ -9,11 +9,10 @@ from lpbounds.net.expression import (
     Loop,
     Name,
     Number,
-    Over,
     Tokens,
     all_of,
     conjuncts,
-    leaves,
+    leaves_within,
 )
 from lpbounds.net.model import Delay, DelayParameter, FrozenMap, Net, Outcome, Transition
 from lpbounds.net.replication.bindings import Binding
@@ -44,8 +43,8 @@ def split_guard(
 
 
 def _reads_marking(expr: Expr | None, folded: Net, seen: set[str]) -> bool:
-    for leaf in leaves(expr):
-        behind: list[Expr | None] = [leaf.body] if isinstance(leaf, Over) else []
+    for leaf in leaves_within(expr):
+        behind = []
         if isinstance(leaf, Name) and (name := leaf.name.partition("[")[0]) not in seen:
             seen.add(name)
             behind = [v for key, v in folded.parameters.items() if key.partition("[")[0] == name]

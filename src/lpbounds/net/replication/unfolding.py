@@ -23,7 +23,7 @@ from lpbounds.net.replication.origin import (
 )
 from lpbounds.net.replication.pruning import may_fire
 from lpbounds.net.replication.sets import Members, members_of
-from lpbounds.net.replication.subscripts import copy_name
+from lpbounds.net.replication.subscripts import copy_name, read_reference
 from lpbounds.net.replication.transitions import Stencil, split_guard
 from lpbounds.net.replication.values import loop_and_body
 from lpbounds.net.scope import MissingValueError, Scope
@@ -87,7 +87,7 @@ class _Unfolder:
     def _declare_all(self, kind: str, loops: Mapping[str, Loop | None]) -> None:
         """An entry such as `mu[3]` declares nothing. It gives some copies another value."""
         for name, loop in loops.items():
-            if loop or "[" not in name or not loops.get(name.partition("[")[0].strip()):
+            if loop or not loops.get(read_reference(name, ()).name):
                 self._declare(kind, name, loop)
 
     def _declare(self, kind: str, name: str, loop: Loop | None) -> None:
