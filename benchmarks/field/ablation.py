@@ -11,6 +11,8 @@ from lpbounds.results.table import Table
 # Smaller differences than these are within the noise between two runs.
 _WIDER_BY_A_FACTOR, _WIDER_BY = 1.1, 0.005
 _SLOWER_BY_A_FACTOR, _SLOWER_BY = 2, 1
+# These give no bound themselves.
+_PROVE_STABILITY = ("stability", "workload")
 
 
 class Comparison(NamedTuple):
@@ -64,6 +66,8 @@ def ablation_table(
 
 
 def _credits(verdict: Verdict, technique: str) -> bool:
+    if technique in _PROVE_STABILITY:
+        return any("net is stable" in note for note in verdict.result.get("notes", ()))
     return any(_words(technique) <= _words(each.proved_by) for each in verdict.intervals.values())
 
 

@@ -101,9 +101,14 @@ def _case(name: str, section: str, seconds: float, entry: dict, folder: Path) ->
         tuple(measures),
         {text: each["target"] for text, each in measures.items() if "target" in each}
         | entry.get("targets", {}),
-        {text: Reference(*each["reference"]) for text, each in measures.items()},
+        {
+            text: Reference(*each["reference"])
+            for text, each in measures.items()
+            if "reference" in each
+        },
         entry.get("judge", "simulate"),
         folder / entry["file"] if "file" in entry else None,
+        entry.get("options", {}),
     )
 
 
