@@ -39,6 +39,7 @@ from tests.judging import (
     wrong_bounds,
 )
 from tests.polynomial_nets import random_reaction_net
+from tests.replicated_nets import random_replicated
 from tests.sharing_nets import random_sharing_net
 from tests.threshold_nets import random_threshold_net
 
@@ -55,6 +56,7 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "sharing": lambda seed: (random_sharing_net(seed),) * 2,
     "thresholds": lambda seed: (random_threshold_net(seed),) * 2,
     "reactions": lambda seed: (random_reaction_net(seed),) * 2,
+    "copies": lambda seed: (random_replicated(seed).by_hand(),) * 2,
     "phase-type": lambda seed: (nets.with_phases(nets.random_net(seed), seed),) * 2,
     "whole delays": lambda seed: (as_gamma(net := random_erlang_net(seed)), net),
     "fractional": lambda seed: (nets.with_fractions(nets.random_net(seed), seed),) * 2,
@@ -70,7 +72,7 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "elimination": hearings.model_without_immediates,
     "driven file": hearings.driven_model,
 }
-_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
+_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 5, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from lpbounds.bounds.contradictions import uncrossed
 from lpbounds.bounds.intervals.offers import Offer
-from lpbounds.bounds.options import Options
+from lpbounds.bounds.options import SYMMETRY, Options
 from lpbounds.bounds.request import Request
 from lpbounds.bounds.scheduler import Job, Scheduler
 from lpbounds.bounds.session import Session
@@ -21,10 +21,13 @@ from lpbounds.net.problem import Problem, pose
 from lpbounds.results import Bounds, Interval
 from lpbounds.results.table import number_text
 from lpbounds.structure import Structure
+from lpbounds.symmetry.counting import count_copies
+from lpbounds.symmetry.group import Symmetry, find_symmetry
 
 # Assembling and printing the result takes about this long for each measure.
 _SECONDS_PER_MEASURE = 6e-5
-_MEAN_TIMES_SHARE = 0.2
+# Of the time that is left: for whole delays, the search for symmetry, and counted copies.
+_MEAN_TIMES_SHARE, _SYMMETRY_SHARE, _COUNTED_SHARE = 0.2, 0.3, 0.65
 # Phases are not expanded if whole delays leave no relative width above this.
 _CLOSED = 1e-5
 
@@ -62,13 +65,14 @@ class _Memory:
         options: Options,
         deadline: Deadline,
         structure: Structure | None = None,
+        symmetry: Symmetry | None = None,
     ) -> Session:
         seconds = deadline.remaining
         # Facts that were proved in a hurry may be weak, so with much more time start afresh.
         if not structure and self.structure and seconds <= 2 * self.seconds:
             structure = self.structure.carried_to(problem.net, deadline.share(0.9))
             seconds = min(seconds, self.seconds)
-        session = Session(problem, options, deadline, structure)
+        session = Session(problem, options, deadline, structure, symmetry)
         self.structure, self.seconds, session.hints = session.structure, seconds, self.hints
         return session
 
@@ -83,7 +87,7 @@ class Bounder:
         self, progress: Callable[[str], None] | None = None, patience: float = math.inf
     ) -> None:
         self._progress, self._patience = progress, patience
-        self._detailed, self._by_means = _Memory(), _Memory()
+        self._detailed, self._by_means, self._counted = _Memory(), _Memory(), _Memory()
 
     def prepare(self, request: Request) -> None:
         """Load SciPy, which would use up the whole of a short budget."""
@@ -108,19 +112,32 @@ class Bounder:
         problem = expand_phases(posed)
         options = request.options(problem.net)
         deadline = Deadline(deadline.remaining - _SECONDS_PER_MEASURE * len(problem.measures))
-        if problem is posed:
-            return self._run(self._detailed.session(problem, options, deadline, structure))
-        # Phases hide the simple laws that whole delays obey, so those are solved as well.
-        auto = options.method == "auto"
-        laws = replace(options, method="operational", gap=0, regions=(), whole_delays=auto)
-        coarse = self._run(self._by_means.session(posed, laws, deadline.share(_MEAN_TIMES_SHARE)))
-        if coarse.interrupted:
-            return coarse
-        if auto and all(_is_closed(interval) for interval in coarse.bounds.values()):
-            return coarse._replace(bounds=replace(coarse.bounds, method="auto"))
-        fine = self._run(self._detailed.session(problem, options, deadline, structure))
-        bounds = _intersected(fine.bounds, coarse.bounds)
-        return Narrowed(bounds, coarse.sessions + fine.sessions, fine.interrupted)
+        auto, so_far = options.method == "auto", None
+        if problem is not posed:
+            # Phases hide the simple laws that whole delays obey, so those are solved as well.
+            laws = replace(options, method="operational", gap=0, regions=(), whole_delays=auto)
+            so_far = self._run(
+                self._by_means.session(posed, laws, deadline.share(_MEAN_TIMES_SHARE))
+            )
+            if so_far.interrupted:
+                return so_far
+            if auto and all(_is_closed(interval) for interval in so_far.bounds.values()):
+                return so_far._replace(bounds=replace(so_far.bounds, method="auto"))
+        searching = deadline.share(_SYMMETRY_SHARE)
+        symmetry = None if SYMMETRY in options.without else find_symmetry(problem, searching)
+        if (
+            auto
+            and not options.regions
+            and (counted := count_copies(problem, symmetry, searching)).copies
+        ):
+            own = deadline.share(_COUNTED_SHARE)
+            session = self._counted.session(counted.problem, options, own, None, counted.symmetry)
+            session.note(counted.note)
+            so_far = _joined(self._run(session), so_far)
+            if so_far.interrupted or session.is_done():
+                return so_far
+        session = self._detailed.session(problem, options, deadline, structure, symmetry)
+        return _joined(self._run(session), so_far)
 
     def _run(self, session: Session) -> Narrowed:
         def tick() -> None:
@@ -152,6 +169,13 @@ def _with_causes_of_width(session: Session, in_time: bool) -> Bounds:
 
 def _is_closed(interval: Interval) -> bool:
     return interval.upper - interval.lower <= _CLOSED * abs(interval.lower) < math.inf
+
+
+def _joined(last: Narrowed, earlier: Narrowed | None) -> Narrowed:
+    if earlier is None:
+        return last
+    bounds = _intersected(last.bounds, earlier.bounds)
+    return Narrowed(bounds, earlier.sessions + last.sessions, last.interrupted)
 
 
 def _intersected(result: Bounds, other: Bounds) -> Bounds:

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from lpbounds.constraints.families import SUBNET_FAMILIES, families_of
 
 METHODS = ("auto", "operational", "liu", "regions", "sums")
+# It is no technique, for all of them use it, but it has a name in `without`.
+SYMMETRY = "symmetry"
 
 Names = Sequence[str] | str
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from lpbounds.bounds.options import METHODS, Names, Options
+from lpbounds.bounds.options import METHODS, SYMMETRY, Names, Options
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.techniques import TECHNIQUES
 from lpbounds.constraints.families import FAMILIES
@@ -50,7 +50,7 @@ class Request:
         if self.backend not in BACKENDS:
             raise unknown_name("backend", self.backend, BACKENDS)
         dropped = [name.replace("-", "_") for name in _listed(self.without)]
-        known = [*FAMILIES, *(technique.name for technique in TECHNIQUES)]
+        known = [*FAMILIES, *(technique.name for technique in TECHNIQUES), SYMMETRY]
         for name in dropped:
             if name not in known:
                 raise unknown_name("family", name, known)

@@ -16,12 +16,13 @@ from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.lp.solver import InfeasibleError, Solver
-from lpbounds.net.measures import Mean, atoms_of
+from lpbounds.net.measures import Linear, Mean, atoms_of
 from lpbounds.net.problem import Problem
 from lpbounds.once import Once
 from lpbounds.results import Bounds
 from lpbounds.structure import Structure
 from lpbounds.structure.facts import Facts
+from lpbounds.symmetry.group import Symmetry
 
 # Pairs of a place and a transition that get moment variables before their range is limited.
 ALL_PAIRS = 6000
@@ -40,7 +41,9 @@ class Session:
         options: Options,
         deadline: Deadline,
         structure: Structure | None = None,
+        symmetry: Symmetry | None = None,
     ) -> None:
+        self.symmetry = symmetry
         self.problem, self.options, self.deadline = problem, options, deadline
         self.structure = structure or Structure(problem.net, deadline.share(0.9))
         self.facts = self._facts(stable="stable" in options.assume)
@@ -82,6 +85,10 @@ class Session:
 
     def is_done(self) -> bool:
         return self.solved or not self.ledger.open_subjects()
+
+    def spread(self, form: Linear) -> Linear:
+        """A form of the same value that treats all copies alike, as a potential of them should."""
+        return self.symmetry.spread(form) if self.symmetry else form
 
     def allows(self, name: str) -> bool:
         return name not in self.options.without
@@ -162,6 +169,7 @@ class Session:
             stable=stable,
             deadlock_free="deadlock-free" in self.options.assume,
             tied=self.options.without.isdisjoint(("flow_balance", "routing_ratio", "enabling_law")),
+            symmetry=self.symmetry,
         )
 
 

@@ -46,7 +46,9 @@ class Tightener:
         solver: Solver | None = None,
     ) -> None:
         self._session, self._relaxation, self._method = session, relaxation, method
-        self.solver = solver or Solver(relaxation.program, _algorithm(relaxation, objectives))
+        self.solver = solver or Solver(
+            relaxation.program, _algorithm(relaxation, objectives), quotient=relaxation.quotient
+        )
 
     def attempts(self, goals: Sequence[Goal], deadline: Deadline) -> Iterator[Attempt]:
         """Solve for each goal in turn, unless an earlier solution shows it to be hopeless."""
@@ -127,7 +129,7 @@ def offer_implied_limits(
     session: Session, relaxation: Relaxation, atoms: Sequence[Atom], method: str, share: float
 ) -> Floats:
     """Rough upper limits of all the atoms from one proof, within a share of the time left."""
-    solver = Solver(relaxation.program)
+    solver = Solver(relaxation.program, quotient=relaxation.quotient)
     with session.solving(solver):
         solver.derive_limits(session.deadline.share(share))
     limits = relaxation.variables.of_atoms(atoms).at(solver.limit)
@@ -161,7 +163,7 @@ def both_sides(
 
 
 def _algorithm(relaxation: Relaxation, objectives: int) -> Algorithm:
-    program = relaxation.program
+    program = (relaxation.quotient or relaxation).program
     coverage, rows = (
         relaxation.variables.coverage,
         _REGION_SIMPLEX_ROWS * (4 if objectives > 4 else 1),

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from lpbounds.constraints.variables import Coverage, LeftOut, Variables
 from lpbounds.deadline import Deadline
 from lpbounds.lp.forms import Rows
 from lpbounds.lp.program import Program, may_overflow
+from lpbounds.lp.quotient import Quotient, quotient_of
 from lpbounds.regions.atlas import Atlas, chains_of
 from lpbounds.structure.facts import Facts
 
@@ -113,6 +115,10 @@ class Relaxation:
     program: Program
     left_out: dict[str, str]
     rebuild: "Callable[[], Relaxation]"
+
+    @cached_property
+    def quotient(self) -> Quotient | None:
+        return quotient_of(self.program)
 
 
 def relax(

@@ -11,6 +11,8 @@
 | average[k]             |        | a function of the marking, less its least value           |
 
 Time is spent in tangible markings only, so an immediate transition has `enabled` = 0.
+In a net with a symmetry, the first member of an orbit lends its throughput, tokens, enabled,
+busy and average to all.
 """
 
 from collections.abc import Mapping, Sequence
@@ -73,25 +75,33 @@ class Variables:
     def __init__(self, facts: Facts, coverage: Coverage) -> None:
         self.facts, self.coverage = facts, coverage
         self.columns = columns = Columns()
-        transitions = facts.transition_names
-        self.throughput_limit = self._throughput_limit()
-        self.throughput = columns.add(
-            "throughput", self.throughput_limit, transitions, typical=facts.typical_throughput
-        )
-        self.tokens_limit = self._tokens_limit()
-        self.tokens = columns.add("tokens", self.tokens_limit, facts.place_names)
+        symmetry, places, transitions = facts.symmetry, facts.place_names, facts.transition_names
+        first_p = symmetry.first_place if symmetry else np.arange(len(places))
+        first_t = symmetry.first_transition if symmetry else np.arange(len(transitions))
+        leads_p, leads_t = first_p == np.arange(len(places)), first_t == np.arange(len(transitions))
+        self.throughput_limit = self._throughput_limit()[first_t]
+        self.throughput = columns.add_where(
+            leads_t,
+            "throughput",
+            self.throughput_limit,
+            transitions,
+            typical=facts.typical_throughput,
+        )[first_t]
+        self.tokens_limit = self._tokens_limit()[first_p]
+        self.tokens = columns.add_where(leads_p, "tokens", self.tokens_limit, places)[first_p]
         # A fast transition that seldom fires is seldom busy; its variables are scaled to match.
         with np.errstate(all="ignore"):
             busy_limit = np.fmin(
                 facts.most_busy, raised(self.throughput_limit / facts.rate_low, TERM_ROUNDINGS)
             )
         self.enabled_limit: Floats = np.minimum(busy_limit, 1)
-        self.enabled = columns.add_where(facts.timed, "enabled", self.enabled_limit, transitions)
-        several = facts.timed & (facts.most_busy > 1)
-        self.busy = self.enabled * ~several + columns.add_where(
-            several, "busy", busy_limit, transitions
-        )
+        timed = leads_t & facts.timed
+        enabled = columns.add_where(timed, "enabled", self.enabled_limit, transitions)
+        several = timed & (facts.most_busy > 1)
+        busy = enabled * ~several + columns.add_where(several, "busy", busy_limit, transitions)
+        self.enabled, self.busy = enabled[first_t], busy[first_t]
         self.average = self._averages(coverage.averages)
+        columns.distinct = columns.size if symmetry else None
 
     @cached_property
     def moments(self) -> Moments:
@@ -150,6 +160,8 @@ class Variables:
             if isinstance(atom, Throughput):
                 limit[atom.transition] = min(limit[atom.transition], upper)
         limit = self.facts.shared_through_ties(limit)
+        if symmetry := self.facts.symmetry:
+            np.minimum.at(limit, symmetry.first_transition, limit.copy())
         # Firings that die out may meet a marking or a clock that grows faster still. So a limit
         # of 0 would not carry over to the weighted averages, whose limits are multiples of it.
         f = self.facts
@@ -163,16 +175,26 @@ class Variables:
         for atom, (_, upper) in self.coverage.known.items():
             if isinstance(atom, MeanTokens) and np.isinf(limit[atom.place]) and upper > 0:
                 limit[atom.place] = upper
+        if symmetry := self.facts.symmetry:
+            np.minimum.at(limit, symmetry.first_place, limit.copy())
         return limit
 
     def _averages(self, atoms: Sequence[Mean]) -> Forms:
         """Columns are non-negative, so each average is counted from its least possible value."""
         low, high = np.array([reward_span(self.facts, atom) for atom in atoms]).reshape(-1, 2).T
         numbers = [str(k + 1) for k in range(len(atoms))]
-        floored = np.isfinite(low)
-        above = self.columns.add("average", raised(high - low, 1), numbers)
-        below = self.columns.add_where(~floored, "average_below_zero", high - low, numbers)
-        return above - below + times(low, floored.astype(float))
+        symmetry, position = (
+            self.facts.symmetry,
+            dict[Atom, int](zip(atoms, range(len(atoms)), strict=True)),
+        )
+        first = ints(
+            position.get(symmetry.orbit(atom)[0], k) if symmetry else k
+            for k, atom in enumerate(atoms)
+        )
+        floored, leads = np.isfinite(low), first == np.arange(len(atoms))
+        above = self.columns.add_where(leads, "average", raised(high - low, 1), numbers)
+        below = self.columns.add_where(leads & ~floored, "average_below_zero", high - low, numbers)
+        return (above - below + times(low, floored.astype(float)))[first]
 
 
 def reward_span(facts: Facts, atom: Mean) -> tuple[float, float]:

@@ -20,11 +20,13 @@ class Columns:
     """The variables. Each has a `limit`, which its true value is known not to exceed.
 
     Limits set the scaling and pay for the error in a dual solution; they are not constraints.
-    Where the limit is infinite, `typical` gives the scale.
+    Where the limit is infinite, `typical` gives the scale. If the program is symmetric, only the
+    first `distinct` columns need to be told apart from all others.
     """
 
     def __init__(self) -> None:
         self.size = 1
+        self.distinct: int | None = None
         self._groups: list[tuple[str, tuple[Label, ...], int]] = [("one", ("",), 1)]
         self._limits: list[Floats] = [np.ones(1)]
         self._scales: list[Floats] = [np.ones(1)]
@@ -112,6 +114,11 @@ class Program:
     @cached_property
     def column_keys(self) -> list[Key]:
         return self.columns.keys()[: self.width]
+
+    @property
+    def significant_value(self) -> Floats:
+        """What rounding leaves of terms that cancel must not be scaled up into a row."""
+        return np.where(np.abs(self.value) > 1e-15 * self.magnitude, self.value, 0)
 
     @property
     def forms(self) -> Forms:

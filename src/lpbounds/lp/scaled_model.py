@@ -50,8 +50,7 @@ class ScaledModel:
     def __init__(self, program: Program, algorithm: Algorithm = Algorithm.SIMPLEX) -> None:
         self._program = program
         self._algorithm, self._interior = algorithm, algorithm is not Algorithm.SIMPLEX
-        # What rounding leaves of terms that cancel must not be scaled up into a row.
-        value = np.where(np.abs(program.value) > 1e-15 * program.magnitude, program.value, 0)
+        value = program.significant_value
         variable = (program.column != ONE) & (value != 0)
         self._used = np.flatnonzero(sums(program.column, variable, program.width))
         self._column_scale = _power_of_two(program.scale)

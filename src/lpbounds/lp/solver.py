@@ -18,6 +18,7 @@ from lpbounds.lp.certificate import (
 from lpbounds.lp.driver import Status
 from lpbounds.lp.forms import Forms, full_name
 from lpbounds.lp.program import Program
+from lpbounds.lp.quotient import Quotient, QuotientModel
 from lpbounds.lp.scaled_model import Algorithm, Basis, Proposal, ScaledModel
 
 _REPAIR_ROUNDS = 6
@@ -54,12 +55,15 @@ class Solver:
         algorithm: Algorithm = Algorithm.SIMPLEX,
         *,
         roundings: float = TERM_ROUNDINGS,
+        quotient: Quotient | None = None,
     ) -> None:
         self.program = program
         self.limit = program.limit
         self.limit_proof: LimitProof | None = None
         self.baffled = False
-        self._model = ScaledModel(program, algorithm)
+        self._model = (
+            QuotientModel(quotient, algorithm) if quotient else ScaledModel(program, algorithm)
+        )
         self._interior = algorithm is not Algorithm.SIMPLEX
         self._roundings = roundings
         self._limits_derived = False

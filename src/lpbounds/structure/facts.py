@@ -14,6 +14,7 @@ from lpbounds.rounding import raised
 from lpbounds.structure.enabling import Enabling, enabling
 from lpbounds.structure.invariants import Invariant
 from lpbounds.structure.structure import Structure
+from lpbounds.symmetry.group import Symmetry
 
 
 class Thresholds(NamedTuple):
@@ -45,7 +46,8 @@ class Link(NamedTuple):
 class Facts:
     """`stable` and `deadlock_free` say what has been assumed, or proved by other means.
 
-    With `tied` off, nothing is concluded from flow balance or routing outside the rows.
+    With `tied` off, nothing is concluded from flow balance or routing outside the rows. With a
+    `symmetry`, all that is concluded is about expectations, and need not hold in each single run.
     """
 
     def __init__(
@@ -55,8 +57,9 @@ class Facts:
         stable: bool = False,
         deadlock_free: bool = False,
         tied: bool = True,
+        symmetry: Symmetry | None = None,
     ) -> None:
-        self.structure = structure
+        self.structure, self.symmetry = structure, symmetry
         self.net = net = structure.net
         self.stable, self.assumed_deadlock_free, self.tied = stable, deadlock_free, tied
         self.place_names: Any = np.array(net.places, dtype=object)

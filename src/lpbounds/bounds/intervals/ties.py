@@ -5,7 +5,7 @@ from functools import cached_property
 
 from lpbounds.constraints.variables import reward_span
 from lpbounds.net.expression import Number
-from lpbounds.net.measures import Atom, Busy, Linear, MeanTokens, Throughput
+from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Throughput
 from lpbounds.structure.facts import Facts
 
 _MOST_TERMS = 4
@@ -14,6 +14,7 @@ _MOST_TERMS = 4
 class Ties:
     def __init__(self, facts: Facts) -> None:
         self._facts = facts
+        self._earliest: dict[Atom, Atom] = {}
 
     def rewrite(self, atom: Atom) -> Linear | None:
         """The atom in terms of simpler ones, or None if it leads its own class."""
@@ -32,8 +33,25 @@ class Ties:
                     return Linear(
                         {MeanTokens(leader): Fraction(slope)} if slope else {}, Fraction(offset)
                     )
-                return self._by_throughputs.get(p)
-        return None
+                if p in self._by_throughputs:
+                    return self._by_throughputs[p]
+        return self._by_symmetry(atom)
+
+    def _by_symmetry(self, atom: Atom) -> Linear | None:
+        """A member of its orbit whose leader comes earlier, so that rewriting ends."""
+        if not (symmetry := self._facts.symmetry):
+            return None
+        if atom not in self._earliest:
+            orbit = symmetry.orbit(atom)
+            self._earliest |= dict.fromkeys(orbit, min(orbit, key=self._rank))
+        earliest = self._earliest[atom]
+        is_earlier = self._rank(earliest) < self._rank(atom) or isinstance(atom, Busy | Mean)
+        return Linear.of(earliest) if is_earlier and earliest != atom else None
+
+    def _rank(self, atom: Atom) -> int:
+        if isinstance(atom, Throughput):
+            return self._facts.ties[atom.transition][0]
+        return self._facts.twins[atom.place][0] if isinstance(atom, MeanTokens) else 0
 
     def span(self, atom: Atom) -> tuple[float, float]:
         """The interval that the structure alone gives."""

@@ -3,6 +3,7 @@
 This solver judges the constraint families, and so shares no logic with them.
 
     chain        the reachability graph, by way of `packing`, `exploration` and `growth`
+    lumping      swaps of copies, which leave one marking of each orbit
     census       a guess at its size, by random walks
     solution     recurrent classes, and the chance of ending in each
     stationary   one irreducible chain, by `elimination` or by `iteration` with `multilevel`

@@ -14,6 +14,7 @@ from lpbounds.solvers.compiled.arrays import CompiledNet, compile_net, new_stack
 from lpbounds.solvers.compiled.bytecode import Marking, Stack
 from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire
 from lpbounds.solvers.compiled.jit import jit
+from lpbounds.solvers.compiled.sorting import NO_SWAPS, Swaps, sort_copies
 from lpbounds.solvers.exact.packing import Integers
 
 _WALKS = 32
@@ -26,20 +27,22 @@ _DISTORTION = 2.0
 _WELL_COVERED = 1.2
 
 
-def guess_states(net: IndexedNet, close_call: tuple[float, float], deadline: Deadline) -> float:
+def guess_states(
+    net: IndexedNet, close_call: tuple[float, float], deadline: Deadline, swaps: Swaps = NO_SWAPS
+) -> float:
     """Vanishing markings count too. Only a first guess within `close_call` is refined."""
-    seen, first = _count(net, _LEGS, deadline)
+    seen, first = _count(net, _LEGS, deadline, swaps)
     if not close_call[0] <= first <= close_call[1] or first < _WELL_COVERED * seen:
         return first
     # If longer walks raise the guess, still longer ones would raise it about as much again.
-    second = _count(net, _MORE_LEGS, deadline)[1]
+    second = _count(net, _MORE_LEGS, deadline, swaps)[1]
     return second * max(1, second / first)
 
 
-def _count(net: IndexedNet, legs: int, deadline: Deadline) -> tuple[int, float]:
+def _count(net: IndexedNet, legs: int, deadline: Deadline, swaps: Swaps) -> tuple[int, float]:
     """The markings that the walks saw, and Chao's lower estimate of all."""
     compiled, rng = compile_net(net), np.random.default_rng(0)
-    work = len(net.places) + len(compiled.arcs) + 1
+    work = len(net.places) + len(compiled.arcs) + len(swaps.place) + 1
     steps = min(_MOST_STEPS_PER_LEG, _WORK_PER_LEG // work + 1)
     mixers, stack = rng.integers(2**62, size=len(net.places)), new_stack(compiled)
     sightings = []
@@ -48,7 +51,17 @@ def _count(net: IndexedNet, legs: int, deadline: Deadline) -> tuple[int, float]:
         marking, seen = np.array(net.initial, np.int64), np.zeros((legs, steps), np.int64)
         for leg in seen:
             weights = rng.lognormal(0, _DISTORTION * rng.random(), len(compiled.branches))
-            _walk(compiled, marking, weights, rng.random(steps), mixers, leg, stack)
+            _walk(
+                compiled,
+                swaps,
+                marking,
+                marking.copy(),
+                weights,
+                rng.random(steps),
+                mixers,
+                leg,
+                stack,
+            )
         sightings.append(distinct(seen.ravel()))
     walks_that_saw = np.unique(np.concatenate(sightings), return_counts=True)[1]
     once, twice = (int((walks_that_saw == count).sum()) for count in (1, 2))
@@ -58,7 +71,9 @@ def _count(net: IndexedNet, legs: int, deadline: Deadline) -> tuple[int, float]:
 @jit()
 def _walk(
     net: CompiledNet,
+    swaps: Swaps,
     marking: Marking,
+    spare: Marking,
     weights: Values,
     draws: Values,
     mixers: Integers,
@@ -85,5 +100,6 @@ def _walk(
                     draw = (draw - share) / (1 - share)
         if chosen < 0 or fire(net, chosen, marking, stack) != FIRED:
             return
+        sort_copies(swaps, marking, spare)
         for p in range(len(marking)):
             hashes[step] += marking[p] * mixers[p]

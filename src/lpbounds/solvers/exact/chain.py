@@ -12,6 +12,7 @@ from lpbounds.net.indexed import IndexedNet
 from lpbounds.net.indexing import MAX_UNITS
 from lpbounds.solvers.compiled.arrays import compile_net, new_stack
 from lpbounds.solvers.compiled.hashing import EMPTY, fill_table
+from lpbounds.solvers.compiled.sorting import NO_SWAPS, Swaps
 from lpbounds.solvers.exact import exploration
 from lpbounds.solvers.exact.exploration import Edges, Scratch, States
 from lpbounds.solvers.exact.growth import growing_place, unbounded_place
@@ -27,7 +28,11 @@ _FIRST_CHECK = 2048
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """State 0 is the initial marking."""
+    """State 0 is the initial marking.
+
+    If it was searched with swaps, a state stands for all of its orbit, and only averages that
+    are symmetric have their true values.
+    """
 
     net: IndexedNet
     layout: BitLayout
@@ -45,6 +50,7 @@ def build_chain(
     max_states: int = MAX_STATES,
     max_memory: float = MAX_MEMORY,
     progress: Progress = None,
+    swaps: Swaps = NO_SWAPS,
 ) -> Chain:
     """Search the net's markings. Phase-type delays must have been expanded."""
     budget = ChainLimits(max_states, max_memory, progress)
@@ -55,7 +61,7 @@ def build_chain(
                 "phase type, so the net has no Markov chain. Use `lpbounds simulate` or "
                 "`lpbounds bound`."
             )
-    search = ChainSearch(net, budget)
+    search = ChainSearch(net, budget, swaps=swaps)
     while not search.is_complete:
         search.advance()
     return search.chain()
@@ -65,9 +71,13 @@ class ChainSearch:
     """Runs the kernel in slices, so that limits, progress and Ctrl-C all get their turn."""
 
     def __init__(
-        self, net: IndexedNet, budget: ChainLimits, layout: BitLayout | None = None
+        self,
+        net: IndexedNet,
+        budget: ChainLimits,
+        layout: BitLayout | None = None,
+        swaps: Swaps = NO_SWAPS,
     ) -> None:
-        self.net, self.budget = net, budget
+        self.net, self.budget, self.swaps = net, budget, swaps
         self.compiled = compile_net(net)
         self.layout = layout or BitLayout.guess(net.initial)
         self.states = States(
@@ -135,16 +145,17 @@ class ChainSearch:
     def _explore_slice(self) -> int:
         places, words = len(self.net.places), self.layout.words
         branches = len(self.compiled.branches)
-        shapes = (places, places, len(self.net.transitions), branches, (branches, words))
-        marking, successor, busy, slots, keys = (np.zeros(shape, np.int64) for shape in shapes)
-        work = places + len(self.compiled.arcs) + words * branches
+        shapes = (*[places] * 4, len(self.net.transitions), branches, (branches, words))
+        arrays = [np.zeros(shape, np.int64) for shape in shapes]
+        work = places + len(self.compiled.arcs) + (words + len(self.swaps.place)) * branches
         status: int = exploration.explore(
             self.compiled,
+            self.swaps,
             self.layout.fields,
             self.states,
             self.edges,
             self.table,
-            Scratch(marking, successor, busy, slots, keys, new_stack(self.compiled)),
+            Scratch._make([*arrays, new_stack(self.compiled)]),
             self.cursors,
             self._count("explored") + _WORK_PER_SLICE // work + 1,
         )
@@ -196,6 +207,8 @@ class ChainSearch:
             raise LimitError(f"the chain has more than {_MOST_EDGES:,} firings. {USE_BOUND}.")
 
     def _refuse_unbounded(self) -> None:
+        if len(self.swaps.place):  # The proof needs paths that can be fired as they stand.
+            return
         if proof := unbounded_place(self.net, self.layout, *self._graph()):
             raise LimitError(
                 f"{proof}, so the chain is infinite. {USE_BOUND}, or give the place a capacity."

@@ -12,6 +12,7 @@ from lpbounds.solvers.compiled.bytecode import Marking, Records, Stack
 from lpbounds.solvers.compiled.firing import FIRED, busy_servers, fire, rate_of
 from lpbounds.solvers.compiled.hashing import EMPTY, hashed, probe
 from lpbounds.solvers.compiled.jit import jit
+from lpbounds.solvers.compiled.sorting import Swaps, sort_copies
 from lpbounds.solvers.exact.packing import Integers
 
 Indices: TypeAlias = NDArray[np.int32]
@@ -44,6 +45,8 @@ class Scratch(NamedTuple):
 
     marking: Marking
     successor: Marking
+    sorted: Marking
+    spare: Marking
     busy: Integers
     slots: Integers
     keys: Integers
@@ -53,6 +56,7 @@ class Scratch(NamedTuple):
 @jit()
 def explore(
     net: CompiledNet,
+    swaps: Swaps,
     fields: Records,
     states: States,
     edges: Edges,
@@ -87,7 +91,12 @@ def explore(
             if not 0 < rate < np.inf:
                 return BAD_RATE
             for b in range(transition.branches, transition.branches_end):
-                status = _fire_packed(net, b, fields, key, scratch.keys[count], scratch, cursor)
+                if len(swaps.place):
+                    status = _fire_sorted(
+                        net, b, swaps, fields, scratch.keys[count], scratch, cursor
+                    )
+                else:
+                    status = _fire_packed(net, b, fields, key, scratch.keys[count], scratch, cursor)
                 if status != FINE:
                     return status
                 edges.transition[cursor.edges + count] = t
@@ -135,6 +144,33 @@ def _fire_packed(
             return TOO_NARROW if tokens > 0 else BAD_COUNT
         next_key[fields[p].word] += (tokens - scratch.marking[p]) << fields[p].shift
         scratch.successor[p] = scratch.marking[p]
+    return FINE
+
+
+@jit(inline=True)
+def _fire_sorted(
+    net: CompiledNet,
+    b: int,
+    swaps: Swaps,
+    fields: Records,
+    next_key: Integers,
+    scratch: Scratch,
+    cursor: Any,
+) -> int:
+    """The same, with the copies sorted, which may touch every place."""
+    for p in range(len(fields)):
+        scratch.sorted[p] = scratch.marking[p]
+    cursor.place = fire(net, b, scratch.sorted, scratch.stack)
+    if cursor.place != FIRED:
+        return BAD_COUNT
+    sort_copies(swaps, scratch.sorted, scratch.spare)
+    for word in range(len(next_key)):
+        next_key[word] = 0
+    for p in range(len(fields)):
+        if not 0 <= scratch.sorted[p] <= fields[p].mask:
+            cursor.place, cursor.tokens = p, scratch.sorted[p]
+            return TOO_NARROW if scratch.sorted[p] > 0 else BAD_COUNT
+        next_key[fields[p].word] += scratch.sorted[p] << fields[p].shift
     return FINE
 
 

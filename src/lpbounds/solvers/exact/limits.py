@@ -15,6 +15,10 @@ MAX_MEMORY = 4.0
 USE_BOUND = "Use `lpbounds bound`, which needs no state space"
 
 
+class TooManyStatesError(LimitError):
+    """The chain may still fit once it is lumped."""
+
+
 @dataclass(frozen=True)
 class ChainLimits:
     """`max_states` counts tangible and vanishing markings. `max_memory` is in gigabytes.
@@ -55,7 +59,7 @@ class ChainLimits:
         )
 
     def out_of_states(self, hint: str) -> LimitError:
-        return LimitError(
+        return TooManyStatesError(
             f"the net has more than {self.max_states:,.0f} states{hint}. {USE_BOUND}, "
             "or raise --max-states."
         )

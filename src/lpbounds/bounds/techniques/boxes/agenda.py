@@ -76,7 +76,7 @@ class Agenda:
         self._shapes = list(itertools.takewhile(lambda each: each.size <= _MOST_COLUMNS, rungs))
         self._sides = [
             _Side(subject, Goal(form, sign), net.reward(form.scaled(-sign)), -sign * estimate)
-            for subject, (form, estimate) in ground.open_forms(session.ledger).items()
+            for subject, (form, estimate) in ground.open_forms(session).items()
             for sign in (LOWER, UPPER)
         ]
 

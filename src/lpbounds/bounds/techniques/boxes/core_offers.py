@@ -73,7 +73,7 @@ class CoreOffers:
     def prospects(self) -> Iterator[Prospect | None]:
         """One for each open form, with None between slices of work."""
         ledger, chain, net = self._session.ledger, self._chain, self._ground.net
-        for subject, (form, _) in self._ground.open_forms(ledger).items():
+        for subject, (form, _) in self._ground.open_forms(self._session).items():
             earned = chain.core.earnings(net.reward(form)).value
             average, width, excess = float(chain.share @ earned), 0.0, math.inf
             size = float(chain.share @ np.abs(earned) or 1e-12 * np.abs(earned).max())

@@ -3,11 +3,11 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
+from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from lpbounds.bounds.intervals.ledger import Ledger
 from lpbounds.bounds.scheduler import Job, Pause, Steps
 from lpbounds.bounds.session import Session
 from lpbounds.bounds.technique import NOT_MARKOVIAN
@@ -29,14 +29,19 @@ class Ground:
     net: "BoxNet"
     survey: "Survey"
 
-    def open_forms(self, ledger: Ledger) -> dict[Linear, tuple[Linear, float]]:
+    def open_forms(self, session: Session) -> dict[Linear, tuple[Linear, float]]:
         """For each open subject, a form of it whose size is that of a measure, and its estimate."""
-        found = {}
+        found, ledger = {}, session.ledger
         for subject in ledger.open_subjects():
             if isinstance(subject, Linear):
-                estimate = float(self.survey.likely.reward(self.net.reward(subject)).mean())
+                estimate = float(
+                    self.survey.likely.reward(self.net.reward(session.spread(subject))).mean()
+                )
                 form = ledger.as_measured(subject, estimate)
-                found[subject] = form, estimate + float(form.constant - subject.constant)
+                found[subject] = (
+                    session.spread(form),
+                    estimate + float(form.constant - subject.constant),
+                )
         return found
 
 
@@ -70,7 +75,10 @@ def _preparation(session: Session) -> tuple[Job, list[Ground]]:
         from lpbounds.potentials.fitting.samples import survey
         from lpbounds.potentials.fitting.shapes import customer_sums
 
-        net = BoxNet(session.facts, session.ledger.open_atoms(), customer_sums(session.facts))
+        atoms = session.spread(
+            Linear(dict.fromkeys(session.ledger.open_atoms(), Fraction(1)))
+        ).terms
+        net = BoxNet(session.facts, atoms, customer_sums(session.facts))
         ground = Ground(net, survey(net, session.deadline))
         yield Pause(promising=True)
         load_kernels(net)

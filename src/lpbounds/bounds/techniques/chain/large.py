@@ -23,6 +23,7 @@ from lpbounds.solvers.compiled.jit import compiling
 from lpbounds.solvers.exact.census import guess_states
 from lpbounds.solvers.exact.chain import Chain, ChainSearch
 from lpbounds.solvers.exact.limits import MAX_STATES, ChainLimits
+from lpbounds.solvers.exact.lumping import swaps_of
 from lpbounds.solvers.exact.packing import BitLayout
 from lpbounds.solvers.exact.solution import solve
 from lpbounds.structure.facts import Facts
@@ -56,7 +57,7 @@ def solve_large(
     for extra_rounds in (0, 2):
         budget = replace(chain.budget, extra_rounds=extra_rounds)
         with compiling(session.deadline, session.note):
-            solved = LargeChain(solve(replace(chain, budget=budget)))
+            solved = LargeChain(solve(replace(chain, budget=budget)), selector.facts.symmetry)
         if use(solved):
             return
         yield Pause()
@@ -68,10 +69,10 @@ def _explore(
     """None if the time will not suffice."""
     net, deadline = order_commuting(_without_dead(selector.facts)), session.deadline
     most = session.options.region_size or int(room * MAX_STATES)
-    upper = selector.facts.upper
+    upper, swaps = selector.facts.upper, swaps_of(selector.facts.symmetry)
     is_doubtful = np.isinf(upper).any() or selector.groups.rough_size > OVERESTIMATE * most
     with compiling(deadline, session.note):
-        guess = guess_states(net, (0 if is_doubtful else _FEW, _TOO_HIGH * most), deadline)
+        guess = guess_states(net, (0 if is_doubtful else _FEW, _TOO_HIGH * most), deadline, swaps)
     if is_doubtful:
         if _BENEFIT_OF_DOUBT * guess > max(most, _ALWAYS_TRIED):
             raise LimitError(TOO_MANY)
@@ -79,7 +80,7 @@ def _explore(
     if guess > _TOO_HIGH * most:
         raise LimitError(TOO_MANY)
     budget = ChainLimits(most, room * _GIGABYTES, None, deadline=deadline)
-    search, spent, widest = ChainSearch(net, budget, _layout(upper)), 0.0, 0
+    search, spent, widest = ChainSearch(net, budget, _layout(upper), swaps), 0.0, 0
     while not search.is_complete:
         if is_doubtful:
             yield Pause()

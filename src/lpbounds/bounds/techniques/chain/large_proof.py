@@ -5,7 +5,9 @@ in roundings. By the tree theorem, r roundings in the rates out of one state add
 """
 
 import math
-from functools import cached_property
+from collections.abc import Sequence
+from fractions import Fraction
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -13,10 +15,11 @@ from lpbounds.markov.averages import Averages
 from lpbounds.markov.sojourns import Enclosure
 from lpbounds.net.evaluation import evaluate
 from lpbounds.net.measures import Atom, Throughput, reward_of
-from lpbounds.rounding import error_of
+from lpbounds.rounding import error_of, round_down, sum_down
 from lpbounds.solvers.exact import Chain, ChainSolution
 from lpbounds.solvers.exact.solution import TRANSIENT
 from lpbounds.solvers.exact.stationary import Shares
+from lpbounds.symmetry.group import Symmetry
 
 # Rates between these lose nothing to underflow as they become chances, and times little.
 _LEAST_RATE, _GREATEST_RATE, _LOST_TIME = 1e-100, 1e100, 1e-200
@@ -31,9 +34,11 @@ def has_moderate_rates(chain: Chain) -> bool:
 
 
 class LargeChain:
-    """The chain must have `has_moderate_rates`."""
+    """The chain must have `has_moderate_rates`. It may be lumped by swaps of the `symmetry`."""
 
-    def __init__(self, solution: ChainSolution) -> None:
+    def __init__(self, solution: ChainSolution, symmetry: Symmetry | None = None) -> None:
+        self._symmetry = symmetry
+        self._intervals: dict[Atom, tuple[float, float]] = {}
         self._solution, chain = solution, solution.chain
         # Edges to one target are added up, and then those into one class.
         of_rates = 2.0 * (_ROUNDINGS_OF_A_RATE * len(chain) + 2 * len(solution.rates))
@@ -52,8 +57,17 @@ class LargeChain:
         )
 
     def interval(self, atom: Atom) -> tuple[float, float]:
+        """A lumped chain gives only the sum over an orbit its true value."""
         if not self._is_proved:
             return -math.inf, math.inf
+        if atom not in self._intervals:
+            orbit = self._symmetry.orbit(atom) if self._symmetry else [atom]
+            lows, highs = zip(*map(self._as_listed, orbit), strict=True)
+            mean = _mean_down(lows), -_mean_down([-high for high in highs])
+            self._intervals |= dict.fromkeys(orbit, mean)
+        return self._intervals[atom]
+
+    def _as_listed(self, atom: Atom) -> tuple[float, float]:
         if isinstance(atom, Throughput):
             return self._throughputs[atom.transition]
         chain = self._solution.chain
@@ -64,6 +78,11 @@ class LargeChain:
     def _throughputs(self) -> list[tuple[float, float]]:
         rates = self._solution.by_transition
         return self._averages.of_columns(rates if isinstance(self._at, slice) else rates[self._at])
+
+
+def _mean_down(values: Sequence[float]) -> float:
+    total = reduce(sum_down, values)
+    return round_down(total, Fraction(1, len(values))) if total > -math.inf else -math.inf
 
 
 def _limits(shares: Shares) -> Enclosure:

@@ -70,9 +70,11 @@ def _climb(session: Session, model: PolynomialNet) -> Steps:
             if next_round < _SHARE_TO_SKIP_AHEAD * session.deadline.remaining:
                 goals = goals[:2]  # Enough to find the axes.
         for goal in goals:
-            if goal.subject in session.ledger.open_subjects():
+            if isinstance(goal.subject, Linear) and goal.subject in session.ledger.open_subjects():
                 started = time.monotonic()
-                points += _narrow(session, search, goal)[-1:]
+                points += _narrow(session, search, Goal(session.spread(goal.subject), goal.sign))[
+                    -1:
+                ]
                 yield Pause(next_seconds=time.monotonic() - started)
         if points:
             axes = _recentred(axes, program, np.mean(points, axis=0))
@@ -81,7 +83,12 @@ def _climb(session: Session, model: PolynomialNet) -> Steps:
 def _goals(session: Session, program: MomentProgram) -> list[Goal]:
     """Ratios are left to their two parts, which are subjects too."""
     forms = (each for each in session.ledger.open_subjects() if isinstance(each, Linear))
-    return [Goal(form, sign) for form in forms if program.average(form) for sign in (LOWER, UPPER)]
+    return [
+        Goal(form, sign)
+        for form in forms
+        if program.average(session.spread(form))
+        for sign in (LOWER, UPPER)
+    ]
 
 
 def _narrow(session: Session, search: InteriorSearch, goal: Goal) -> list[Floats]:
