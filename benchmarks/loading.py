@@ -78,6 +78,18 @@ def load_time(net, path):
     return seconds
 
 
+def unfolding_time():
+    """A guard picks 100,000 of 10^9 bindings, each with four arcs."""
+    net = lpbounds.NetBuilder().index("S", 1000, ring=True).place("p[S]", 1).place("q[S]", 1)
+    guard = "z == mod(x + y, 1000) + 1 and y <= 100"
+    net.timed(
+        "t[x in S, y in S, z in S]", ["p[x]", "q[y]"], ["p[z]", "q[y + 1]"], rate="x", guard=guard
+    )
+    started = time.process_time()
+    assert len(net.build().transitions) == 100_000
+    return time.process_time() - started
+
+
 def main(sizes):
     print(f"{'places':>8}", *(f"{name:>8}" for name in FORMATS))
     with tempfile.TemporaryDirectory() as folder:
@@ -85,6 +97,7 @@ def main(sizes):
             net = lpbounds.example("line", size=places // 2 + 1)
             times = [load_time(net, Path(folder, f"line.{name}")) for name in FORMATS]
             print(f"{places:8}", *(f"{seconds:8.2f}" for seconds in times))
+    print(f"Unfolding 100,000 transitions: {unfolding_time():.2f}")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,8 @@ from urllib.parse import unquote
 
 import pytest
 
+import lpbounds
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 FENCED = re.compile(r"^```(\w*)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
@@ -67,6 +69,14 @@ def test_commands_run(command, page):
     for words in commands(page):
         status, _, err = command(*words)
         assert status == 0, f"{shlex.join(words)}: {err}"
+
+
+def test_the_models_with_copies_load(tmp_path):
+    sizes = []
+    for text in blocks(ROOT / "docs" / "copies.md", "toml"):
+        (tmp_path / "net.toml").write_text(text)
+        sizes.append(len(lpbounds.load(tmp_path / "net.toml").places))
+    assert sizes == [15, 102]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

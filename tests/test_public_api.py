@@ -30,6 +30,8 @@ RETURNED = {
     "studies.sweep.result": ["Point", "Sweep"],
     "studies.validate": ["Validation"],
 }
+# The manual says that these are internal.
+INTERNAL = {"Net": {"sets", "origin"}}
 
 
 def arguments(function):
@@ -44,6 +46,7 @@ def arguments(function):
 def members(cls):
     own = [base for base in cls.__mro__ if base.__module__.startswith("lpbounds")]
     names = {name for base in own for name in (*vars(base), *inspect.get_annotations(base))}
+    names -= INTERNAL.get(cls.__name__, set())
     return sorted(name for name in names if not name.startswith("_"))
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from lpbounds.arrays import Ints, distinct
 
 
-class Edges(NamedTuple):
+class Adjacency(NamedTuple):
     """Labelled edges, each stored in both directions and sorted by source."""
 
     source: Ints
@@ -19,11 +19,11 @@ class Edges(NamedTuple):
     label: Ints
 
 
-def both_ways(source: Ints, target: Ints, label: Ints) -> Edges:
+def both_ways(source: Ints, target: Ints, label: Ints) -> Adjacency:
     """The labels must not be negative. Those of reversed edges are."""
     order = np.argsort(np.append(source, target), kind="stable")
     columns = np.append(source, target), np.append(target, source), np.append(label, -1 - label)
-    return Edges._make(column[order] for column in columns)
+    return Adjacency._make(column[order] for column in columns)
 
 
 def mixed(numbers: Ints) -> Ints:
@@ -37,7 +37,7 @@ def mixed(numbers: Ints) -> Ints:
 class Refiner:
     """In a round, each vertex takes on a colour that stands for its own and its neighbours'."""
 
-    def __init__(self, edges: Edges) -> None:
+    def __init__(self, edges: Adjacency) -> None:
         self._target, self._label = edges.target, mixed(edges.label) | np.uint64(1)
         self._starts = np.flatnonzero(np.diff(edges.source, prepend=-1))
         self._owners = edges.source[self._starts]

@@ -32,6 +32,6 @@ def test_values_before_and_after_conversion(tmp_path, entry):
 
 @pytest.mark.parametrize("entry", corpus_entries("refuse"))
 def test_refusals_name_their_cause(entry):
-    word = next(w for w in ("coloured", "exponential", "immediate") if w in entry["cause"])
+    word = next(w for w in ("exponential", "immediate") if w in entry["cause"])
     with pytest.raises(lpbounds.LpboundsError, match=word):
         lpbounds.exact(load_entry(entry))

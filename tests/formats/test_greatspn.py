@@ -146,7 +146,7 @@ def test_only_the_chosen_page_is_judged(tmp_path):
     assert lpbounds.load(path, page="shop") == lpbounds.load(SAMPLES / "shop.PNPRO")
     with pytest.raises(InputError, match=r"2 nets: 'shop', 'other'\. Choose one with --net"):
         lpbounds.load(path)
-    with pytest.raises(InputError, match=r"place 'p' .* coloured"):
+    with pytest.raises(InputError, match="place 'p': unknown colour class 'C'"):
         lpbounds.load(path, page="other")
     with pytest.raises(InputError, match="unknown net 'Shop'"):
         lpbounds.load(path, page="Shop")

@@ -95,8 +95,8 @@ def test_an_all_immediate_drawing_takes_a_default_rate(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("Red,0", "Red,1", "place 'up': .* 'Default', 'Red', and coloured"),
-        ("<value>Default,2", "<value>Red,2", "arc from 'down' to 'replace': .*coloured"),
+        ("Red,0", "Red,1", "arc from 'fail' to 'down': .* which colours"),
+        ("<value>Default,2", "<value>Red,2", "does not say which colours"),
         ("<value>Default,2", "<value>1,5", "'1,5' is neither a number nor"),
         ("<value>0.25", "<value>0,25", "transition 'fail': cannot read the expression"),
         ("<value>0.25", "<value>cap(up)", "'up' is not a place with a capacity"),
@@ -116,7 +116,7 @@ def test_pipe_refusals(tmp_path, old, new, message):
     ("old", "new", "message"),
     [
         ("grammar/ptnet", "grammar/symmetricnet", "coloured"),
-        ("initialMarking", "hlinitialMarking", "place 'café' .*coloured"),
+        ("initialMarking", "hlinitialMarking", "place 'café': .*coloured"),
         (
             "</net>",
             '<referencePlace id="r" ref="s"/><referencePlace id="s" ref="r"/></net>',

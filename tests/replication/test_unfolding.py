@@ -148,7 +148,7 @@ def test_a_size_may_be_left_open_until_it_is_varied():
     net = ring(None).measure("each[i in S]", "#q[i]").build()
     with pytest.raises(InputError, match="'n' has no value"):
         lpbounds.exact(net)
-    points = lpbounds.sweep(net, vary={"n": [3, 2], "serve": [2]})
+    points = lpbounds.sweep(net, vary={"n": "3:2", "serve": [2]})
     assert points.measures == ("throughput(serve)", "tokens(q)", "each[1]", "each[2]")
     assert [p.bounds["throughput(serve)"].lower for p in points] == pytest.approx([3.6, 8 / 3])
 
@@ -235,7 +235,7 @@ def test_too_many_bindings_under_a_guard_are_refused_with_their_count(monkeypatc
         "explain --time 1",
         "simulate --time 0.1",
         "validate --time 0.2",
-        "sweep --vary servers=1:2:2",
+        "sweep --vary servers=1:2",
         "design --target throughput(click)=0.5 --fix crash --fix reboot --cost serve=2 --time 0.5",
         "export -o farm.lp",
         "draw -o farm.dot",

@@ -91,6 +91,7 @@ def test_a_transition_or_a_place_stands_for_its_rate_or_marking(line):
     [
         ("0.1:0.5:5", [0.1, 0.2, 0.3, 0.4, 0.5]),
         ("2:1:2", [2, 1]),
+        ("2:4", [2, 3, 4]),
         ("1, 2.5,", [1, 2.5]),
         ("[1,2],min(mu2, 3)", [[1, 2], "min(mu2, 3)"]),
     ],
@@ -119,7 +120,7 @@ def test_if_every_point_fails_so_does_the_command(capsys):
     [
         ("", "nothing to sweep"),
         ("--vary mu=1,2", "Did you mean"),
-        ("--vary mu1=1:2", "START:STOP:POINTS"),
+        ("--vary mu1=0.5:2", "START:STOP:POINTS"),
         ("--vary mu1=1:inf:3", "START:STOP:POINTS"),
         ("--vary mu1=nan:1:3", "START:STOP:POINTS"),
         ("--vary mu1=1:2:1", "points, not 1"),

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import lpbounds
+from lpbounds import NetBuilder
 from lpbounds.bounds.formulation import full_program
 from lpbounds.bounds.request import Request
 from lpbounds.bounds.session import Session
@@ -49,6 +50,19 @@ def test_bounds_contain_the_exact_values(options):
     with forcing.large_chains("sparse"):
         for net, names, exact in small_models(7):
             assert not wrong_bounds(lpbounds.bound(net, names, **options), exact)
+
+
+@pytest.mark.parametrize("technique", ["windows", "core", "potentials"])
+def test_techniques_bound_a_ring_through_one_of_its_copies(technique):
+    net = NetBuilder().index("S", 4, ring=True).place("queue[S]", 2, capacity=4).place("done[S]")
+    net.timed("serve[i in S]", "queue[i]", "done[i]", rate=1, inhibitors="done[i]")
+    net = net.immediate("pass[i in S]", "done[i]", "queue[i + 1]").build()
+    measures = ["throughput(pass[3])", "tokens(done[2])"]
+    options = forcing.only(technique, "operational")
+    with forcing.tiny_cores():
+        bounds = lpbounds.bound(net, measures, gap=0.5, time=2, **options)
+    assert not wrong_bounds(bounds, lpbounds.exact(net, measures))
+    assert any(each.upper_method in technique for each in bounds.values())
 
 
 def test_a_sorted_chain_closes_the_intervals_of_single_copies():

@@ -16,7 +16,7 @@ from lpbounds.constraints.variables import Coverage
 from lpbounds.deadline import Deadline
 from lpbounds.errors import NotApplicableError, listing
 from lpbounds.lp.solver import InfeasibleError, Solver
-from lpbounds.net.measures import Linear, Mean, atoms_of
+from lpbounds.net.measures import Atom, Linear, Mean, atoms_of
 from lpbounds.net.problem import Problem
 from lpbounds.once import Once
 from lpbounds.results import Bounds
@@ -89,6 +89,11 @@ class Session:
     def spread(self, form: Linear) -> Linear:
         """A form of the same value that treats all copies alike, as a potential of them should."""
         return self.symmetry.spread(form) if self.symmetry else form
+
+    def spread_atoms(self) -> list[Atom]:
+        """All that the open subjects have once they are spread."""
+        atoms, symmetry = self.ledger.open_atoms(), self.symmetry
+        return list({b: None for a in atoms for b in symmetry.orbit(a)} if symmetry else atoms)
 
     def allows(self, name: str) -> bool:
         return name not in self.options.without

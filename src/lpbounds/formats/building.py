@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any, TypeVar
 
 from lpbounds.errors import InputError, listing, unknown_name
-from lpbounds.formats.multisets import Term, arc_entries, inhibitor_entries
+from lpbounds.formats.multisets import MultisetTerm, arc_entries, inhibitor_entries
 from lpbounds.formats.unreadable import Unreadable
 from lpbounds.net.builder import NetBuilder
 from lpbounds.net.expression import Expr, Loop, call
@@ -141,7 +141,7 @@ class GraphBuilder(FileBuilder):
         self,
         source: str,
         target: str,
-        terms: Sequence[Term],
+        terms: Sequence[MultisetTerm],
         classes: Sequence[str],
         *,
         inhibitor: bool,
@@ -207,6 +207,6 @@ def choose_page(pages: Iterable[tuple[str, _Page]], wanted: str | None) -> tuple
 
 def coloured(evidence: str) -> InputError:
     return InputError(
-        f"{evidence}. Coloured nets are read only from GreatSPN's projects, PNML symmetric nets "
-        "and PIPE, so save it as one of these, or unfold it."
+        f"{evidence}, and coloured nets are read only from GreatSPN's projects, PNML symmetric "
+        "nets and PIPE. Save it as one of these, or unfold it."
     )

@@ -22,14 +22,14 @@ from lpbounds.net.replication.subscripts import Binder, Index, Reference, headin
 _FEW_TERMS = 20
 
 
-class Term(NamedTuple):
+class MultisetTerm(NamedTuple):
     """`weight` tokens of each tuple of colours that the indices give, if the condition holds."""
 
     weight: Expr
     indices: tuple[Index, ...]
     condition: Expr | None = None
 
-    def times(self, factor: Expr) -> "Term":
+    def times(self, factor: Expr) -> "MultisetTerm":
         if isinstance(factor, int) and isinstance(self.weight, int):
             return self._replace(weight=factor * self.weight)
         return self._replace(weight=factor if self.weight == 1 else call("*", factor, self.weight))
@@ -62,7 +62,9 @@ def stepped(value: Expr, steps: int, members: str, *, ring: bool) -> Stepped:
     )
 
 
-def place_entries(name: str, classes: Sequence[str], terms: Sequence[Term]) -> dict[str, Expr]:
+def place_entries(
+    name: str, classes: Sequence[str], terms: Sequence[MultisetTerm]
+) -> dict[str, Expr]:
     """The declaration of a coloured place, and any entries that mark single colours."""
     variables = tuple((component(k), members) for k, members in enumerate(classes))
     title = heading(name, Loop(variables))
@@ -71,7 +73,7 @@ def place_entries(name: str, classes: Sequence[str], terms: Sequence[Term]) -> d
     return {title: _count_of_each(terms)}
 
 
-def arc_entries(terms: Sequence[Term]) -> dict[Reference, Expr]:
+def arc_entries(terms: Sequence[MultisetTerm]) -> dict[Reference, Expr]:
     """Weights by references to the place, which have no name yet."""
     weights: dict[Reference, list[Expr]] = {}
     for weight, indices, condition in terms:
@@ -79,7 +81,9 @@ def arc_entries(terms: Sequence[Term]) -> dict[Reference, Expr]:
     return {reference: _total(each) for reference, each in weights.items()}
 
 
-def inhibitor_entries(terms: Sequence[Term], classes: Sequence[str]) -> dict[Reference, Expr]:
+def inhibitor_entries(
+    terms: Sequence[MultisetTerm], classes: Sequence[str]
+) -> dict[Reference, Expr]:
     """Each colour of the multiset has an inhibitor. Terms add up first, and may cancel."""
     if len(terms) == 1:
         weight, indices, condition = terms[0]
@@ -91,7 +95,7 @@ def inhibitor_entries(terms: Sequence[Term], classes: Sequence[str]) -> dict[Ref
     return {Reference("", indices, condition): weight}
 
 
-def cardinality(terms: Sequence[Term]) -> Expr:
+def cardinality(terms: Sequence[MultisetTerm]) -> Expr:
     counts: list[Expr] = []
     for weight, indices, condition in terms:
         if binders := tuple(each for each in indices if isinstance(each, Binder)):
@@ -101,7 +105,7 @@ def cardinality(terms: Sequence[Term]) -> Expr:
     return _total(counts)
 
 
-def _count_of_each(terms: Sequence[Term]) -> Expr:
+def _count_of_each(terms: Sequence[MultisetTerm]) -> Expr:
     """The number of tokens whose colours are the values of the `component` variables."""
     counts: list[Expr] = []
     for weight, indices, condition in terms:
@@ -111,7 +115,7 @@ def _count_of_each(terms: Sequence[Term]) -> Expr:
     return _total(counts)
 
 
-def _is_one_token(term: Term) -> bool:
+def _is_one_token(term: MultisetTerm) -> bool:
     return term.condition is None and all(isinstance(each, Name | int) for each in term.indices)
 
 

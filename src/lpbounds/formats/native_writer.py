@@ -9,7 +9,7 @@ from typing import Any
 from lpbounds.formats.native import FORMAT, FORMAT_WITH_SETS, NO_VALUE
 from lpbounds.net.expression import LIST, Call, Expr, Range, loop_text, to_text
 from lpbounds.net.model import DelayParameter, Net, Place, Transition
-from lpbounds.net.replication.sets import IndexSet, Span
+from lpbounds.net.replication.sets import IndexSet, IndexSpan
 from lpbounds.net.replication.subscripts import heading
 from lpbounds.net.replication.values import loop_and_body
 from lpbounds.results.table import printable
@@ -113,7 +113,7 @@ def _definitions(definitions: Mapping[str, Expr | None]) -> dict[str, Any]:
 
 def _set(declared: IndexSet) -> Any:
     parts = declared.parts
-    members = str(parts) if isinstance(parts, Span) else list(map(str, parts))
+    members = str(parts) if isinstance(parts, IndexSpan) else list(map(str, parts))
     return {"members": members, "ring": True} if declared.ring else members
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from lpbounds.net.expression import Expr, Name, Tokens, call, leaves_within
 from lpbounds.net.model import Net, Transition
-from lpbounds.net.replication.sets import Span
+from lpbounds.net.replication.sets import IndexSpan
 
 
 def used_parameters(net: Net) -> set[str]:
@@ -13,8 +13,8 @@ def used_parameters(net: Net) -> set[str]:
     for place in net.places.values():
         quantities += [place.tokens, place.capacity]
     for declared in net.sets.values():
-        parts = [declared.parts] if isinstance(declared.parts, Span) else declared.parts
-        quantities += [end for part in parts if isinstance(part, Span) for end in part[:2]]
+        parts = [declared.parts] if isinstance(declared.parts, IndexSpan) else declared.parts
+        quantities += [end for part in parts if isinstance(part, IndexSpan) for end in part[:2]]
     return parameters_behind(net, quantities) | (net.origin.shaping if net.origin else set())
 
 

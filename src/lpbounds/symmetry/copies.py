@@ -12,7 +12,7 @@ from lpbounds.net.evaluation import evaluate
 from lpbounds.net.expression import Call, Count, Expr, Number, call, places_read, substitute
 from lpbounds.net.folding import exact, fold
 from lpbounds.symmetry.graph import is_commutative
-from lpbounds.symmetry.search import Family
+from lpbounds.symmetry.search import Interchange
 
 LocalState: TypeAlias = tuple[int, ...]
 
@@ -37,7 +37,7 @@ class Own(NamedTuple):
     state: LocalState
 
 
-def seats_of(family: Family, places: int) -> dict[int, Seat]:
+def seats_of(family: Interchange, places: int) -> dict[int, Seat]:
     """The first copy has the places that only the first swap moves."""
     size, swap, shift = family.size, family.swap[:places], family.shift[:places]
     moved = np.flatnonzero(swap != np.arange(places))

@@ -21,7 +21,7 @@ from lpbounds.net.measures import Atom, Linear, Mean, MeanTokens, Throughput, re
 from lpbounds.net.problem import Problem
 from lpbounds.symmetry.copies import CopyCounts, LocalState, Own, UncountableError, seats_of
 from lpbounds.symmetry.group import Symmetry, find_symmetry
-from lpbounds.symmetry.search import Family
+from lpbounds.symmetry.search import Interchange
 
 _FEWEST_COPIES, _MOST_STATES = 3, 100
 
@@ -52,7 +52,7 @@ def count_copies(problem: Problem, symmetry: Symmetry | None, deadline: Deadline
 
 
 class _Counting:
-    def __init__(self, net: IndexedNet, family: Family, deadline: Deadline) -> None:
+    def __init__(self, net: IndexedNet, family: Interchange, deadline: Deadline) -> None:
         if family.size < _FEWEST_COPIES:
             raise UncountableError
         self._net, self._family, self._deadline = net, family, deadline

@@ -14,7 +14,7 @@ from lpbounds.deadline import Deadline
 from lpbounds.net.measures import Atom, Busy, Linear, Mean, MeanTokens, Throughput, atoms_of
 from lpbounds.net.problem import Problem
 from lpbounds.symmetry.graph import NetGraph
-from lpbounds.symmetry.search import Family, orbits_under, symmetries
+from lpbounds.symmetry.search import Interchange, orbits_under, symmetries
 
 # Beyond so many places and transitions, building the graph takes too long to do it on spec.
 _LARGEST_NET = 60_000
@@ -24,11 +24,17 @@ class Symmetry:
     """The first member of an orbit stands for it. Vertices are those of `NetGraph`."""
 
     def __init__(
-        self, problem: Problem, averages: Sequence[Mean], found: Sequence[Family | Ints], named: int
+        self,
+        problem: Problem,
+        averages: Sequence[Mean],
+        found: Sequence[Interchange | Ints],
+        named: int,
     ) -> None:
-        self.families = [each for each in found if isinstance(each, Family)]
+        self.families = [each for each in found if isinstance(each, Interchange)]
         images = [
-            image for each in found for image in (each[1:] if isinstance(each, Family) else [each])
+            image
+            for each in found
+            for image in (each[1:] if isinstance(each, Interchange) else [each])
         ]
         self._averages = {average: k for k, average in enumerate(averages)}
         self._average_at = averages

@@ -21,7 +21,7 @@ _FIRST_ROUNDS = 60
 _MOST_FAILURES = 3
 
 
-class Family(NamedTuple):
+class Interchange(NamedTuple):
     """`swap` exchanges the first two of `size` copies, and `shift` sends each copy to the next."""
 
     size: int
@@ -33,7 +33,7 @@ class _SpentError(Exception):
     """The budget is used up."""
 
 
-def symmetries(graph: NetGraph, deadline: Deadline) -> Iterator[Family | Ints]:
+def symmetries(graph: NetGraph, deadline: Deadline) -> Iterator[Interchange | Ints]:
     """Images of the vertices. Later ones leave the copies of earlier families in place."""
     try:
         yield from _Search(graph, deadline).all()
@@ -59,7 +59,7 @@ class _Search:
         # Transitions that cannot fire are all alike, but that is of no use.
         self._is_named &= np.isin(np.arange(len(graph.colours)), graph.edges.source)
 
-    def all(self) -> Iterator[Family | Ints]:
+    def all(self) -> Iterator[Interchange | Ints]:
         colours = self._refined(self._graph.colours, _FIRST_ROUNDS)
         while len(cell := _smallest_cell(colours, self._is_named)):
             fixed = self._marked(colours, cell)
@@ -71,7 +71,7 @@ class _Search:
                 else self._matching(fixed, self._marked(colours, np.roll(cell, -1)))
             )
             if swap is not None and shift is not None:
-                yield Family(len(cell), swap, shift)
+                yield Interchange(len(cell), swap, shift)
             else:
                 fixed = self._marked(colours, cell[:1])
                 yield from self._moving_the_first(colours, fixed, cell)

@@ -154,8 +154,13 @@ class Ledger:
         )
 
     def leader(self, atom: Atom) -> Atom | None:
-        """The one atom that stands for all that are tied to this one, if there is such."""
+        """The one atom that stands for all that are tied to this one, if there is such.
+
+        Another copy's atom has none, so that local techniques work on one copy only.
+        """
         with self._lock:
+            if self._facts.symmetry and self._rewriting.is_image(atom):
+                return None
             entry = self._atom_tie(atom).entry
             terms = {} if entry is None else self._entries[entry].form.terms
             return next(iter(terms)) if len(terms) == 1 else None

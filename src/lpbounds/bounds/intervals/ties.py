@@ -18,6 +18,15 @@ class Ties:
 
     def rewrite(self, atom: Atom) -> Linear | None:
         """The atom in terms of simpler ones, or None if it leads its own class."""
+        return self._by_structure(atom) or self._by_symmetry(atom)
+
+    def is_image(self, atom: Atom) -> bool:
+        """Whether it takes a symmetry to reach its leader."""
+        if form := self._by_structure(atom):
+            return any(map(self.is_image, form.terms))
+        return self._by_symmetry(atom) is not None
+
+    def _by_structure(self, atom: Atom) -> Linear | None:
         facts = self._facts
         match atom:
             case Throughput(t):
@@ -33,9 +42,8 @@ class Ties:
                     return Linear(
                         {MeanTokens(leader): Fraction(slope)} if slope else {}, Fraction(offset)
                     )
-                if p in self._by_throughputs:
-                    return self._by_throughputs[p]
-        return self._by_symmetry(atom)
+                return self._by_throughputs.get(p)
+        return None
 
     def _by_symmetry(self, atom: Atom) -> Linear | None:
         """A member of its orbit whose leader comes earlier, so that rewriting ends."""

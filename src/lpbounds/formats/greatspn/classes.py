@@ -10,7 +10,7 @@ from lpbounds.formats.unread import Harmless, refuse_unread, take
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import IDENTIFIER, Expr, call
 from lpbounds.net.model import blame
-from lpbounds.net.replication.sets import IndexSet, Span
+from lpbounds.net.replication.sets import IndexSet, IndexSpan
 
 _KEYWORD = re.compile(r"(circular|ordered|enum|unordered|agent)\b(?!\{[^}]*\.\.)\s*")
 _PART = re.compile(r"\s*(\w*)\s*\{([^{}]*)\}\s*(?:is\s+(\w+)\s*)?(\+|$)")
@@ -28,7 +28,7 @@ class ColourClass(NamedTuple):
         return any(
             label == part if isinstance(part, str) else re.fullmatch(rf"{part.prefix}\d+", label)
             for part in self.members.parts
-            if isinstance(part, str | Span)
+            if isinstance(part, str | IndexSpan)
         )
 
 
@@ -112,7 +112,7 @@ def _with_domains(nodes: Iterable[Element]) -> dict[str, str]:
 def _read_class(name: str, text: str, whole: Callable[[str], Expr]) -> ColourClass:
     keyword = _KEYWORD.match(text)
     position = keyword.end() if keyword else 0
-    parts, sizes, subclasses = list[str | Span](), list[Expr](), {}
+    parts, sizes, subclasses = list[str | IndexSpan](), list[Expr](), {}
     while True:
         if not (found := _PART.match(text, position)):
             raise InputError(f"cannot read its definition at {text[position:][:20]!r}.")
@@ -121,7 +121,7 @@ def _read_class(name: str, text: str, whole: Callable[[str], Expr]) -> ColourCla
         labels = [each.strip() for each in inside.split(",")]
         before = list(sizes)
         if prefix and dots:
-            span = Span(whole(first.strip()), whole(last.strip()), prefix)
+            span = IndexSpan(whole(first.strip()), whole(last.strip()), prefix)
             parts.append(span)
             sizes.append(call("max", 0, call("+", span.last, call("neg", span.first), 1)))
         elif not prefix and all(map(IDENTIFIER.fullmatch, labels)):

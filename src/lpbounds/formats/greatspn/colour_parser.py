@@ -8,7 +8,7 @@ from lpbounds.errors import InputError
 from lpbounds.formats import multisets
 from lpbounds.formats.greatspn.classes import ColourClass, Declarations
 from lpbounds.formats.greatspn.expressions import GreatSpnParser
-from lpbounds.formats.multisets import Term
+from lpbounds.formats.multisets import MultisetTerm
 from lpbounds.net.expression import IDENTIFIER, Expr, Name, Tokens, all_of, call
 from lpbounds.net.replication.subscripts import Binder, Index, Reference
 
@@ -72,10 +72,10 @@ class ColourParser(GreatSpnParser):
             raise self.error(f"#{found.place} is a multiset, and Card[#{found.place}] its size")
         return found
 
-    def multiset(self, domain: Sequence[ColourClass] | None) -> list[Term]:
+    def multiset(self, domain: Sequence[ColourClass] | None) -> list[MultisetTerm]:
         """Without a domain, each tuple shows its own."""
         self.descend()
-        terms: list[Term] = []
+        terms: list[MultisetTerm] = []
         sign = self.take("-") or "+"
         while sign:
             terms += (each.times(-1) if sign == "-" else each for each in self._term(domain))
@@ -83,7 +83,7 @@ class ColourParser(GreatSpnParser):
         self.depth -= 1
         return terms
 
-    def _term(self, domain: Sequence[ColourClass] | None) -> list[Term]:
+    def _term(self, domain: Sequence[ColourClass] | None) -> list[MultisetTerm]:
         count: Expr | None = None
         while (terms := self._unit(domain)) is None:
             is_quotient = count is not None and self.take("/")
@@ -92,7 +92,7 @@ class ColourParser(GreatSpnParser):
             self.take("*")
         return terms if count is None else [each.times(count) for each in terms]
 
-    def _unit(self, domain: Sequence[ColourClass] | None) -> list[Term] | None:
+    def _unit(self, domain: Sequence[ColourClass] | None) -> list[MultisetTerm] | None:
         """A term but for its count, or None if a number comes first."""
         start, depth, needs = self.position, self.depth, len(self.needs)
         if self.take("("):
@@ -107,7 +107,7 @@ class ColourParser(GreatSpnParser):
             classes = self._same_domain(place, self._known.places[place], domain)
             binders = [self._binder(k, members) for k, members in enumerate(classes)]
             copy = Reference(place, tuple(Name(each.variable) for each in binders))
-            return [Term(Tokens(str(copy)), tuple(binders))]
+            return [MultisetTerm(Tokens(str(copy)), tuple(binders))]
         self.position, self.depth, self.needs[needs:] = start, depth, []
         if self._next_word() in self._known.multisets:
             return self._constant(self.name(IDENTIFIER), domain)
@@ -120,7 +120,7 @@ class ColourParser(GreatSpnParser):
             self.expect("<")
         return [self._tuple(domain, condition)]
 
-    def _constant(self, name: str, domain: Sequence[ColourClass] | None) -> list[Term]:
+    def _constant(self, name: str, domain: Sequence[ColourClass] | None) -> list[MultisetTerm]:
         own, text = self._known.multisets[name]
         inner = ColourParser(text, self._known, self._parameters)
         inner.depth, inner.needs, inner._prefix = self.depth, self.needs, self._prefix
@@ -136,7 +136,7 @@ class ColourParser(GreatSpnParser):
             raise self.error(f"{name} has the domain {own}, which is not that of the place")
         return classes
 
-    def _tuple(self, domain: Sequence[ColourClass] | None, condition: Expr | None) -> Term:
+    def _tuple(self, domain: Sequence[ColourClass] | None, condition: Expr | None) -> MultisetTerm:
         """From just after its `<` to the end of its filter."""
         indices: list[Index] = []
         tests, colours, needs = [condition], [], list[Expr | None]()
@@ -160,7 +160,7 @@ class ColourParser(GreatSpnParser):
             self.needs.append(
                 need if condition is None else call("or", call("not", condition), need)
             )
-        return Term(1, tuple(indices), all_of(*tests))
+        return MultisetTerm(1, tuple(indices), all_of(*tests))
 
     def _component(
         self, binder: Binder, members: ColourClass, needs: list[Expr | None]

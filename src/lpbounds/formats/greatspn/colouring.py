@@ -10,7 +10,7 @@ from lpbounds.formats.building import GraphBuilder
 from lpbounds.formats.greatspn.classes import Declarations
 from lpbounds.formats.greatspn.colour_parser import ColourParser
 from lpbounds.formats.greatspn.expressions import Language
-from lpbounds.formats.multisets import Term, place_entries
+from lpbounds.formats.multisets import MultisetTerm, place_entries
 from lpbounds.formats.unread import Harmless
 from lpbounds.formats.xml_tree import required
 from lpbounds.net.expression import Expr, Loop, all_of
@@ -72,11 +72,13 @@ class Colouring:
     def _parser(self, text: str) -> ColourParser:
         return ColourParser(text, self.known, self._parameters)
 
-    def _multiset(self, place: str, text: str) -> tuple[list[Term], list[Expr]]:
+    def _multiset(self, place: str, text: str) -> tuple[list[MultisetTerm], list[Expr]]:
         parser, finished = self._parser(text), self.language.finished
         terms = parser.multiset(self.known.domain(self.known.places[place]))
         parser.finish()
         return [
-            Term(finished(weight, whole=True), indices, test and finished(test, whole=False))
+            MultisetTerm(
+                finished(weight, whole=True), indices, test and finished(test, whole=False)
+            )
             for weight, indices, test in terms
         ], [finished(need, whole=False) for need in parser.needs]

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError
 from lpbounds.formats.building import GraphBuilder
-from lpbounds.formats.multisets import Term, cardinality, colour, place_entries
+from lpbounds.formats.multisets import MultisetTerm, cardinality, colour, place_entries
 from lpbounds.formats.pnml.labels import COLOURS, ValueReader, colours_named
 from lpbounds.formats.xml_tree import attribute
 from lpbounds.net.expression import Expr, Number, Tokens, all_of, call
@@ -34,7 +34,7 @@ class PipeColours:
     def __init__(self, colours: Sequence[str], builder: GraphBuilder, values: ValueReader) -> None:
         builder.index(COLOURS, IndexSet(tuple(colours)))
         self._builder, self._values = builder, values
-        self._gains = defaultdict[str, dict[str, list[Term]]](lambda: defaultdict(list))
+        self._gains = defaultdict[str, dict[str, list[MultisetTerm]]](lambda: defaultdict(list))
         self._lists_zero: set[str] = set()
 
     def marking(self, name: str, text: str) -> dict[str, Expr]:
@@ -50,7 +50,9 @@ class PipeColours:
         key, transition = (source, target) if is_input else (target, source)
         place = builder.place_names.get(key, key)
         if inhibitor:
-            builder.coloured_arc(source, target, [Term(1, (Binder(),))], [COLOURS], inhibitor=True)
+            builder.coloured_arc(
+                source, target, [MultisetTerm(1, (Binder(),))], [COLOURS], inhibitor=True
+            )
             builder.notes.append(
                 f"An inhibitor arc needs {place!r} to be empty of every colour, as in PIPE 5."
             )
@@ -80,8 +82,10 @@ class PipeColours:
                 rooms.append(call("<=", after, self._values.capacities[place]))
         return all_of(*rooms)
 
-    def _terms(self, text: str) -> list[Term]:
+    def _terms(self, text: str) -> list[MultisetTerm]:
         counts = self._values.by_colour(text) if text else []
         if any(count != 0 and not name for name, count in counts):
             raise InputError(f"{text[:40]!r} does not name a colour, though the net has several.")
-        return [Term(count, (colour(COLOURS, name),)) for name, count in counts if count != 0]
+        return [
+            MultisetTerm(count, (colour(COLOURS, name),)) for name, count in counts if count != 0
+        ]

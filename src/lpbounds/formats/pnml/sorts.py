@@ -13,7 +13,7 @@ from lpbounds.net.expression import Expr
 from lpbounds.net.model import blame
 from lpbounds.net.names import fresh_name, identifier
 from lpbounds.net.parser import MAX_DEPTH
-from lpbounds.net.replication.sets import IndexSet, Span
+from lpbounds.net.replication.sets import IndexSet, IndexSpan
 
 _ENUMERATIONS = ("cyclicenumeration", "finiteenumeration")
 
@@ -81,7 +81,7 @@ class Sorts:
                     raise InputError(f"a product has more than {MAX_DEPTH} sorts.")
                 return sort
             case "finiteintrange":
-                span = Span(whole(element, "start"), whole(element, "end"))
+                span = IndexSpan(whole(element, "start"), whole(element, "end"))
                 return (self._basic.get(span) or self._new(span, name, IndexSet(span)),)
             case tag if tag in _ENUMERATIONS:
                 return (self._basic.get(element) or self._enumeration(element, name),)

@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError
 from lpbounds.formats.building import GraphBuilder
-from lpbounds.formats.multisets import Term, cardinality, place_entries
+from lpbounds.formats.multisets import MultisetTerm, cardinality, place_entries
 from lpbounds.formats.pnml.sorts import Sort, Sorts, only_child
 from lpbounds.formats.pnml.terms import TermReader, require_sort
 from lpbounds.formats.unread import Harmless, refuse_unread, take_child
@@ -58,7 +58,7 @@ class SymmetricNet:
         if inscription is None and sort:
             raise InputError("it has no <hlinscription>, which its coloured place needs.")
         reader = self._readers[transition]
-        terms = [Term(1, ())] if inscription is None else _terms(reader, inscription, sort)
+        terms = [MultisetTerm(1, ())] if inscription is None else _terms(reader, inscription, sort)
         if sort:
             classes = [each.name for each in sort]
             self._builder.coloured_arc(source, target, terms, classes, inhibitor=inhibitor)
@@ -76,7 +76,7 @@ class SymmetricNet:
         return condition, Loop(variables, all_of(*reader.needs)) if variables else None
 
 
-def _terms(reader: TermReader, element: Element, sort: Sort) -> list[Term]:
+def _terms(reader: TermReader, element: Element, sort: Sort) -> list[MultisetTerm]:
     found, terms = reader.multiset(element)
     require_sort(found, sort)
     return terms

@@ -5,11 +5,11 @@ import math
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError
-from lpbounds.formats.multisets import Stepped, Term, stepped
+from lpbounds.formats.multisets import MultisetTerm, Stepped, stepped
 from lpbounds.formats.pnml.sorts import Sort, Sorts, only_child, sort_text, unsupported, whole
 from lpbounds.formats.xml_tree import required
 from lpbounds.net.expression import Expr, Name, all_of, call
-from lpbounds.net.replication.sets import Span
+from lpbounds.net.replication.sets import IndexSpan
 from lpbounds.net.replication.subscripts import Binder
 from lpbounds.net.scope import MAX_TERMS
 
@@ -25,11 +25,11 @@ class TermReader:
         self.variables: dict[str, str] = {}
         self.needs: list[Expr] = []
 
-    def multiset(self, element: Element) -> tuple[Sort, list[Term]]:
+    def multiset(self, element: Element) -> tuple[Sort, list[MultisetTerm]]:
         match element.tag:
             case "all" | "empty":
                 sort = self._sorts.sort(only_child(element))
-                every = Term(1, tuple(Binder("", each.name) for each in sort))
+                every = MultisetTerm(1, tuple(Binder("", each.name) for each in sort))
                 return sort, [every] if element.tag == "all" else []
             case "add" | "subtract":
                 return self._sum(_operands(element, least=1), element.tag == "subtract")
@@ -43,7 +43,7 @@ class TermReader:
                 return self._product([self.multiset(each) for each in _operands(element, least=1)])
         sort, colours = self._colours(element)
         self.needs += (each.needs for each in colours if each.needs is not None)
-        return sort, [Term(1, tuple(each.value for each in colours))]
+        return sort, [MultisetTerm(1, tuple(each.value for each in colours))]
 
     def condition(self, element: Element) -> Expr:
         match element.tag:
@@ -102,19 +102,23 @@ class TermReader:
                 return sort, [Stepped(moved.value, all_of(colours[0].needs, moved.needs))]
         raise unsupported(element)
 
-    def _sum(self, operands: list[Element], subtract: bool = False) -> tuple[Sort, list[Term]]:
+    def _sum(
+        self, operands: list[Element], subtract: bool = False
+    ) -> tuple[Sort, list[MultisetTerm]]:
         sort, terms = self.multiset(operands[0])
         for other, more in map(self.multiset, operands[1:]):
             require_sort(other, sort)
             terms += (each.times(-1) if subtract else each for each in more)
         return sort, terms
 
-    def _product(self, parts: list[tuple[Sort, list[Term]]]) -> tuple[Sort, list[Term]]:
+    def _product(
+        self, parts: list[tuple[Sort, list[MultisetTerm]]]
+    ) -> tuple[Sort, list[MultisetTerm]]:
         if math.prod(len(terms) for _, terms in parts) > MAX_TERMS:
             raise InputError(f"a <tuple> comes to more than {MAX_TERMS:,} terms.")
         product = []
         for picks in itertools.product(*(terms for _, terms in parts)):
-            term = Term(1, tuple(index for each in picks for index in each.indices))
+            term = MultisetTerm(1, tuple(index for each in picks for index in each.indices))
             for each in picks:
                 term = term.times(each.weight)
             product.append(term)
@@ -128,7 +132,7 @@ def require_sort(found: Sort, wanted: Sort) -> None:
 
 def _step(value: Expr, steps: int, sort: Sort) -> Stepped:
     parts, ring = sort[0].members
-    if not isinstance(parts, Span):
+    if not isinstance(parts, IndexSpan):
         return stepped(value, steps, sort[0].name, ring=ring)
     moved = call("+", value, steps)
     return Stepped(

@@ -23,7 +23,7 @@ _Candidates: TypeAlias = Callable[[Binding], list[range]]
 _LINEAR_COMPARISONS = ("==", "<", "<=", ">", ">=")
 
 
-class Compiled(NamedTuple):
+class Formula(NamedTuple):
     """An expression as a function of the index variables that it `uses`."""
 
     at: Callable[[Binding], Any]
@@ -48,7 +48,7 @@ class Effort:
 class _Level(NamedTuple):
     variable: str
     candidates: _Candidates
-    tests: list[Compiled]
+    tests: list[Formula]
 
 
 class Bindings:
@@ -58,7 +58,7 @@ class Bindings:
         self,
         ranges: Mapping[str, range],
         condition: Expr | None,
-        compile: Callable[[Expr], Compiled],
+        compile: Callable[[Expr], Formula],
         effort: Effort,
     ) -> None:
         self.variables, self._ranges = tuple(ranges), ranges
@@ -162,7 +162,7 @@ def too_many(what: str) -> InputError:
     return InputError(f"it has {what}, and the most is {MAX_COPIES:,}. Use smaller sets.")
 
 
-def _may_hold(test: Compiled, binding: Binding) -> bool:
+def _may_hold(test: Formula, binding: Binding) -> bool:
     """Out of its turn a part may be undefined, where an earlier part would have been false."""
     try:
         return bool(test.at(binding))
@@ -174,7 +174,7 @@ def _always(ranges: list[range]) -> _Candidates:
     return lambda _: ranges
 
 
-def _solved(excess: Compiled, comparison: str, variable: str, values: range) -> _Candidates:
+def _solved(excess: Formula, comparison: str, variable: str, values: range) -> _Candidates:
     def candidates(binding: Binding) -> list[range]:
         try:
             offset = excess.at({**binding, variable: 0})

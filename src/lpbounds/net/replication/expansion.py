@@ -22,36 +22,36 @@ from lpbounds.net.expression import (
     to_text,
 )
 from lpbounds.net.folding import exact
-from lpbounds.net.replication.bindings import Binding, Bindings, Compiled, Effort
+from lpbounds.net.replication.bindings import Binding, Bindings, Effort, Formula
 from lpbounds.net.replication.combining import combined
-from lpbounds.net.replication.origin import PARAMETER, PLACE, TRANSITION, Declarations
+from lpbounds.net.replication.origin import PARAMETER, PLACE, TRANSITION, Catalogue
 from lpbounds.net.replication.sets import Members
 from lpbounds.net.replication.subscripts import Binder, Index, copy_name, read_reference
 from lpbounds.net.scope import Scope
 
-Variables: TypeAlias = Mapping[str, Members]
+IndexVariables: TypeAlias = Mapping[str, Members]
 
 
 class Selection(NamedTuple):
     """The copies that a reference names, each with the values of all `variables` there."""
 
     at: Callable[[Binding], Iterable[tuple[str, Binding]]]
-    variables: Variables
+    variables: IndexVariables
     uses: frozenset[str]
 
 
 class Expander:
-    def __init__(self, sets: Variables, declarations: Declarations, scope: Scope) -> None:
+    def __init__(self, sets: IndexVariables, declarations: Catalogue, scope: Scope) -> None:
         self.sets, self.declarations, self.effort = sets, declarations, Effort()
         self._scope = scope
 
-    def plain(self, expr: Expr, variables: Variables) -> Compiled:
+    def plain(self, expr: Expr, variables: IndexVariables) -> Formula:
         return self._compile(expr, variables, as_number=False)
 
-    def number(self, expr: Expr, variables: Variables) -> Compiled:
+    def number(self, expr: Expr, variables: IndexVariables) -> Formula:
         return self._compile(expr, variables, as_number=True)
 
-    def loop(self, loop: Loop | None, outer: Variables) -> tuple[Variables, Bindings]:
+    def loop(self, loop: Loop | None, outer: IndexVariables) -> tuple[IndexVariables, Bindings]:
         """All variables that are known inside the loop, and the values of its own."""
         loop, inner = loop or Loop(()), dict(outer)
         for variable, members in loop.variables:
@@ -68,7 +68,7 @@ class Expander:
         known = self.declarations[kind]
         return text in known or read_reference(text, self.sets).name in known
 
-    def select(self, kind: str, text: str, outer: Variables) -> Selection:
+    def select(self, kind: str, text: str, outer: IndexVariables) -> Selection:
         """A bare name means every copy. A wildcard, like a loop, passes over absent ones."""
         known = self.declarations[kind]
         if text in known:
@@ -102,12 +102,12 @@ class Expander:
         uses = bindings.uses.union(*(part.uses for part in parts)).intersection(outer)
         return Selection(many if binders or condition is not None else one, inner, uses)
 
-    def _position(self, index: Expr, members: Members, variables: Variables) -> Compiled:
+    def _position(self, index: Expr, members: Members, variables: IndexVariables) -> Formula:
         """Among names, a word or a plain number is a name, and only what is computed a position."""
         if isinstance(index, Name) and index.name in variables:
             own, variable = variables[index.name], index.name
             if own is members:
-                return Compiled(lambda at: at[variable], frozenset([variable]))
+                return Formula(lambda at: at[variable], frozenset([variable]))
             if own.labels is not None or members.labels is not None:
                 raise InputError(f"{variable!r} runs through {own.name}, not {members.name}.")
         elif members.labels is not None and isinstance(index, int | Name):
@@ -121,28 +121,28 @@ class Expander:
                 raise InputError(f"the index {to_text(index)} is {float(found):g}, not whole.")
             return members.wrapped(found) if members.ring else found
 
-        return Compiled(position, value.uses)
+        return Formula(position, value.uses)
 
     def _is_computed(self, index: int | Name) -> bool:
         return isinstance(index, Name) and (
             "[" in index.name or self.declares(PARAMETER, index.name)
         )
 
-    def _compile(self, expr: Expr, variables: Variables, as_number: bool) -> Compiled:
+    def _compile(self, expr: Expr, variables: IndexVariables, as_number: bool) -> Formula:
         match expr:
             case Name(name) if name in variables:
-                return Compiled(lambda at: at[name], frozenset([name]))
+                return Formula(lambda at: at[name], frozenset([name]))
             case Name(text):
                 found = self._name(text, variables, as_number)
             case Call(operator, operands):
                 parts = [self._compile(each, variables, as_number) for each in operands]
                 readers = [part.at for part in parts]
                 uses = frozenset[str]().union(*(part.uses for part in parts))
-                found = Compiled(_call(operator, readers), uses)
+                found = Formula(_call(operator, readers), uses)
             case Over(operator, body, loop):
                 inner, bindings = self.loop(loop, variables)
                 term = self._compile(body, inner, as_number)
-                found = Compiled(
+                found = Formula(
                     lambda at: combined(operator, map(term.at, bindings.each(at))),
                     (term.uses | bindings.uses).intersection(variables),
                 )
@@ -158,19 +158,19 @@ class Expander:
                 return _constant(expr)
         return found if found.uses else _once(found)
 
-    def _tokens(self, text: str, variables: Variables) -> Compiled:
+    def _tokens(self, text: str, variables: IndexVariables) -> Formula:
         return self._total(PLACE, text, variables, Tokens)
 
-    def _query(self, query: Query, variables: Variables) -> Compiled:
+    def _query(self, query: Query, variables: IndexVariables) -> Formula:
         raise InputError(f"{query.kind}() can be used in measures only.")
 
     def _total(
-        self, kind: str, text: str, variables: Variables, term: Callable[[str], Expr]
-    ) -> Compiled:
+        self, kind: str, text: str, variables: IndexVariables, term: Callable[[str], Expr]
+    ) -> Formula:
         chosen = self.select(kind, text, variables)
-        return Compiled(lambda at: combined("+", (term(n) for n, _ in chosen.at(at))), chosen.uses)
+        return Formula(lambda at: combined("+", (term(n) for n, _ in chosen.at(at))), chosen.uses)
 
-    def _name(self, text: str, variables: Variables, as_number: bool) -> Compiled:
+    def _name(self, text: str, variables: IndexVariables, as_number: bool) -> Formula:
         """A parameter, or else a member of a set: `gold`, or `Classes[gold]`."""
         if self.declares(PARAMETER, text):
             if (whole := self.declarations[PARAMETER].get(text)) and whole.variables:
@@ -186,7 +186,7 @@ class Expander:
             raise InputError(f"several sets have a member {text!r}. Say which, as in {example}.")
         return _constant(*owners) if owners else self._unknown(text, variables)
 
-    def _unknown(self, text: str, variables: Variables) -> Compiled:
+    def _unknown(self, text: str, variables: IndexVariables) -> Formula:
         if self.declares(PLACE, text):
             raise InputError(f"write #{text} for the tokens of a place.")
         known = [*variables, *self.declarations[PARAMETER]]
@@ -220,11 +220,11 @@ def _call(operator: str, readers: list[Callable[[Binding], Expr]]) -> Callable[[
     return choice
 
 
-def _constant(value: Expr) -> Compiled:
-    return Compiled(lambda _: value)
+def _constant(value: Expr) -> Formula:
+    return Formula(lambda _: value)
 
 
-def _once(compiled: Compiled) -> Compiled:
+def _once(compiled: Formula) -> Formula:
     """Not before it is needed, for it may stand in a branch that is never taken."""
     found: list[Expr] = []
 
@@ -233,4 +233,4 @@ def _once(compiled: Compiled) -> Compiled:
             found.append(compiled.at({}))
         return found[0]
 
-    return Compiled(at)
+    return Formula(at)

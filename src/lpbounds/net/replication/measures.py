@@ -7,9 +7,9 @@ from functools import cached_property
 from lpbounds.errors import InputError
 from lpbounds.net.expression import Expr, Name, Query, Tokens, call
 from lpbounds.net.model import Net, Outcome, by_alias
-from lpbounds.net.replication.bindings import Compiled
+from lpbounds.net.replication.bindings import Formula
 from lpbounds.net.replication.combining import combined
-from lpbounds.net.replication.expansion import Expander, Selection, Variables
+from lpbounds.net.replication.expansion import Expander, IndexVariables, Selection
 from lpbounds.net.replication.origin import MEASURE, PARAMETER, PLACE, TRANSITION, Origin
 from lpbounds.net.scope import Scope
 
@@ -23,7 +23,7 @@ class MeasureExpander(Expander):
         folded = origin.folded
         self._aliases = {PLACE: by_alias(folded.places), TRANSITION: by_alias(folded.transitions)}
 
-    def select(self, kind: str, text: str, outer: Variables) -> Selection:
+    def select(self, kind: str, text: str, outer: IndexVariables) -> Selection:
         """A copy may also go by its own name, however odd, or by the one that GreatSPN gives it."""
         if kind not in self._aliases or text in self.declarations[kind]:
             return super().select(kind, text, outer)
@@ -33,23 +33,23 @@ class MeasureExpander(Expander):
             return Selection(lambda at: [(copy, at)], outer, frozenset())
         return super().select(kind, self._aliases[kind].get(text, text), outer)
 
-    def _name(self, text: str, variables: Variables, as_number: bool) -> Compiled:
+    def _name(self, text: str, variables: IndexVariables, as_number: bool) -> Formula:
         if not (as_number or self.declares(PARAMETER, text)) and self.declares(MEASURE, text):
             return self._total(MEASURE, text, variables, Name)
         return super()._name(text, variables, as_number)
 
-    def _unknown(self, text: str, variables: Variables) -> Compiled:
+    def _unknown(self, text: str, variables: IndexVariables) -> Formula:
         if self.declares(PLACE, text):
             return self._tokens(text, variables)
         if self.declares(TRANSITION, text):
             raise InputError(f"write throughput({text}) for its long-run average.")
         return super()._unknown(text, variables)
 
-    def _query(self, query: Query, variables: Variables) -> Compiled:
+    def _query(self, query: Query, variables: IndexVariables) -> Formula:
         of_copies: Callable[[Sequence[str]], Expr] = getattr(self, f"_{query.kind}")
         kind = PLACE if query.kind == "residence_time" else TRANSITION
         chosen = self.select(kind, query.element, variables)
-        return Compiled(lambda at: of_copies([name for name, _ in chosen.at(at)]), chosen.uses)
+        return Formula(lambda at: of_copies([name for name, _ in chosen.at(at)]), chosen.uses)
 
     def _throughput(self, transitions: Sequence[str], kind: str = "throughput") -> Expr:
         return combined("+", (Query(kind, t) for t in transitions if t in self._net.transitions))

@@ -19,7 +19,7 @@ class Copies:
     names: Mapping[tuple[int, ...], str]
 
 
-Declarations: TypeAlias = dict[str, dict[str, Copies]]  # By kind, and then by name.
+Catalogue: TypeAlias = dict[str, dict[str, Copies]]  # By kind, and then by name.
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +32,7 @@ class Origin:
 
     folded: Net
     sets: Mapping[str, Members]
-    declarations: Declarations
+    declarations: Catalogue
     shaping: frozenset[str]
     unfolded: Net = field(repr=False)
 

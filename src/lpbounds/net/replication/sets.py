@@ -16,7 +16,7 @@ MAX_MEMBERS = 500_000
 _NAMED_SPAN = re.compile(r"([^{}]+)\{([^{}]*\.\.[^{}]*)\}")
 
 
-class Span(NamedTuple):
+class IndexSpan(NamedTuple):
     """The whole numbers from `first` to `last`. With a `prefix` they are names: c1, c2, ..."""
 
     first: Expr
@@ -31,7 +31,7 @@ class Span(NamedTuple):
 class IndexSet(NamedTuple):
     """One span of numbers, or any names. In a `ring`, the first member follows the last."""
 
-    parts: Span | tuple[str | Span, ...]
+    parts: IndexSpan | tuple[str | IndexSpan, ...]
     ring: bool = False
 
 
@@ -66,7 +66,7 @@ def declare_set(members: object, ring: object = False) -> IndexSet:
     if not isinstance(ring, bool):
         raise InputError("'ring' must be true or false.")
     if isinstance(members, range) and members.step == 1:
-        return IndexSet(Span(members.start, members.stop - 1), ring)
+        return IndexSet(IndexSpan(members.start, members.stop - 1), ring)
     if isinstance(members, str | int) and not isinstance(members, bool):
         return IndexSet(_span(str(members)), ring)
     if isinstance(members, Sequence) and all(isinstance(each, str) and each for each in members):
@@ -75,12 +75,12 @@ def declare_set(members: object, ring: object = False) -> IndexSet:
 
 
 def members_of(name: str, declared: IndexSet, whole: Callable[[Expr], int]) -> Members:
-    def numbers(span: Span) -> range:
+    def numbers(span: IndexSpan) -> range:
         first, last = whole(span.first), whole(span.last)
         _check_size(last + 1 - first)
         return range(first, last + 1)
 
-    if isinstance(declared.parts, Span):
+    if isinstance(declared.parts, IndexSpan):
         return Members(name, numbers(declared.parts), None, declared.ring)
     labels: list[str] = []
     for part in declared.parts:
@@ -96,11 +96,11 @@ def _check_size(count: int) -> None:
         raise InputError(f"it has {count:,} members; the most is {MAX_MEMBERS:,}.")
 
 
-def _part(text: str) -> str | Span:
+def _part(text: str) -> str | IndexSpan:
     found = _NAMED_SPAN.fullmatch(text)
     return _span(found[2])._replace(prefix=found[1]) if found else text
 
 
-def _span(text: str) -> Span:
+def _span(text: str) -> IndexSpan:
     first, dots, last = text.partition("..")
-    return Span(parse(first), parse(last)) if dots else Span(1, parse(text))
+    return IndexSpan(parse(first), parse(last)) if dots else IndexSpan(1, parse(text))

@@ -17,7 +17,7 @@ from lpbounds.net.expression import (
 from lpbounds.net.model import Delay, DelayParameter, FrozenMap, Net, Outcome, Transition
 from lpbounds.net.replication.bindings import Binding
 from lpbounds.net.replication.combining import combined
-from lpbounds.net.replication.expansion import Expander, Variables
+from lpbounds.net.replication.expansion import Expander, IndexVariables
 from lpbounds.net.replication.origin import PLACE
 
 _Arcs: TypeAlias = Callable[[Binding], FrozenMap[Expr]]
@@ -57,7 +57,7 @@ class Stencil:
     """Makes the copy of a transition for a binding of its variables."""
 
     def __init__(
-        self, source: Transition, guard: Expr | None, variables: Variables, expander: Expander
+        self, source: Transition, guard: Expr | None, variables: IndexVariables, expander: Expander
     ) -> None:
         self._source, self._expander = source, expander
         self._guard = expander.plain(1 if guard is None else guard, variables).at
@@ -104,9 +104,11 @@ class Stencil:
             **{key: value(at) for key, value in self._quantities.items()},
         )
 
-    def _arcs(self, arcs: Mapping[str, Expr], variables: Variables, inhibit: bool = False) -> _Arcs:
+    def _arcs(
+        self, arcs: Mapping[str, Expr], variables: IndexVariables, inhibit: bool = False
+    ) -> _Arcs:
         """Arcs that meet in one place add up. Of such inhibitors, the strictest counts."""
-        expander, terms = self._expander, []
+        expander, terms, join = self._expander, [], "min" if inhibit else "+"
         for text, weight in arcs.items():
             places = expander.select(PLACE, text, variables)
             terms.append((places.at, expander.plain(weight, places.variables).at))
@@ -115,8 +117,10 @@ class Stencil:
             found: dict[str, Expr] = {}
             for places, weight in terms:
                 for place, inner in places(at):
-                    both = (found[place], weight(inner)) if place in found else (weight(inner),)
-                    found[place] = combined("min" if inhibit else "+", both)
+                    amount = weight(inner)
+                    found[place] = (
+                        combined(join, (found[place], amount)) if place in found else amount
+                    )
             expander.effort.spend(len(found))
             for place, amount in found.items():
                 if isinstance(amount, Number) and amount < 0:
@@ -126,7 +130,7 @@ class Stencil:
         return weights if terms else lambda _: _NO_ARCS
 
     def _draw(
-        self, outcomes: tuple[Outcome, ...], variables: Variables
+        self, outcomes: tuple[Outcome, ...], variables: IndexVariables
     ) -> Callable[[Binding], tuple[Outcome, ...]]:
         alternatives = []
         for outcome in outcomes:
@@ -159,7 +163,7 @@ class Stencil:
         return FrozenMap(draws) if draws else _NO_ARCS
 
     def _nested(
-        self, value: DelayParameter, variables: Variables
+        self, value: DelayParameter, variables: IndexVariables
     ) -> Callable[[Binding], DelayParameter]:
         if not isinstance(value, tuple):
             return self._expander.plain(value, variables).at

@@ -9,7 +9,7 @@ from lpbounds.errors import InputError
 from lpbounds.net.expression import LIST, Call, Expr, Loop, to_text
 from lpbounds.net.model import FrozenMap, Net, Place, Transition, blame
 from lpbounds.net.replication.bindings import MAX_COPIES, Binding, too_many
-from lpbounds.net.replication.expansion import Expander, Variables
+from lpbounds.net.replication.expansion import Expander, IndexVariables
 from lpbounds.net.replication.measures import MeasureExpander
 from lpbounds.net.replication.origin import (
     KINDS,
@@ -17,8 +17,8 @@ from lpbounds.net.replication.origin import (
     PARAMETER,
     PLACE,
     TRANSITION,
+    Catalogue,
     Copies,
-    Declarations,
     Origin,
 )
 from lpbounds.net.replication.pruning import may_fire
@@ -52,7 +52,7 @@ class _Unfolder:
         self._parameters = dict(folded.parameters)
         self._scope = Scope(replace(folded, parameters=self._parameters))
         self._sets: dict[str, Members] = {}
-        self._declarations: Declarations = {kind: {} for kind in KINDS}
+        self._declarations: Catalogue = {kind: {} for kind in KINDS}
         self._counts = dict.fromkeys(KINDS, 0)
         self._expander = Expander(self._sets, self._declarations, self._scope)
 
@@ -111,7 +111,7 @@ class _Unfolder:
         return guards
 
     def _made(
-        self, kind: str, name: str, maker: Callable[[Variables], Callable[[Binding], _Element]]
+        self, kind: str, name: str, maker: Callable[[IndexVariables], Callable[[Binding], _Element]]
     ) -> Iterator[tuple[str, _Element]]:
         """The copies that an entry declares or overrides, each as the maker gives it."""
         with blame(f"{kind} {name!r}"):
@@ -160,7 +160,7 @@ class _Unfolder:
                 places[copy] = replace(places[copy], tokens=made.tokens) if inherits else made
         return places
 
-    def _place_maker(self, place: Place, variables: Variables) -> Callable[[Binding], Place]:
+    def _place_maker(self, place: Place, variables: IndexVariables) -> Callable[[Binding], Place]:
         tokens = _listed(place.tokens, variables, self._expander)
         capacity = _listed(place.capacity, variables, self._expander)
         return lambda at: Place(tokens(at), capacity(at), "" if variables else place.alias)
@@ -184,7 +184,7 @@ class _Unfolder:
 
 
 def _listed(
-    value: Expr | None, variables: Variables, expander: Expander, depth: int = 0
+    value: Expr | None, variables: IndexVariables, expander: Expander, depth: int = 0
 ) -> Callable[[Binding], Any]:
     """A list has an entry for each member of the next set. Any more wait for a larger set."""
     if value is None:

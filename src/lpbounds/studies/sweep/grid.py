@@ -1,6 +1,7 @@
 """The points of a sweep, and the net at each."""
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
@@ -19,6 +20,8 @@ from lpbounds.net.replication.unfolding import unfold
 from lpbounds.net.replication.values import loop_and_body
 
 MAX_POINTS = 100_000
+
+_WHOLE_STEPS = re.compile(r"\s*([0-9]{1,15})\s*:\s*([0-9]{1,15})\s*")
 
 # As JSON holds it: a number, a range of two, or an expression.
 Setting: TypeAlias = float | list[float] | str
@@ -168,11 +171,19 @@ def _axis(values: str | Iterable[Quantity]) -> list[Setting]:
 
 def _steps(text: str) -> list[float]:
     """Computed in fractions, so that 0.1:0.5:5 gives 0.3 and not 0.30000000000000004."""
+    if whole := _WHOLE_STEPS.fullmatch(text):
+        step = 1 if int(whole[1]) <= int(whole[2]) else -1
+        counts = range(int(whole[1]), int(whole[2]) + step, step)
+        if len(counts) > MAX_POINTS:
+            raise InputError(f"{text!r} has {len(counts):,} points; the most is {MAX_POINTS:,}.")
+        return list(counts)
     try:
         first, last, points = text.split(":")
         start, stop, count = exact(float(first)), exact(float(last)), int(points)
     except (ValueError, OverflowError):
-        raise InputError(f"{text!r} is not START:STOP:POINTS, such as 0.5:2:16.") from None
+        raise InputError(
+            f"{text!r} is not START:STOP:POINTS, such as 0.5:2:16, nor two whole numbers."
+        ) from None
     if not 1 + (start != stop) <= count <= MAX_POINTS:
         raise InputError(f"{text!r} needs from 2 to {MAX_POINTS:,} points, not {count}.")
     return [float(start + (stop - start) * Fraction(k, count - 1 or 1)) for k in range(count)]

@@ -3,7 +3,6 @@
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -75,9 +74,7 @@ def _preparation(session: Session) -> tuple[Job, list[Ground]]:
         from lpbounds.potentials.fitting.samples import survey
         from lpbounds.potentials.fitting.shapes import customer_sums
 
-        atoms = session.spread(
-            Linear(dict.fromkeys(session.ledger.open_atoms(), Fraction(1)))
-        ).terms
+        atoms = session.spread_atoms()
         net = BoxNet(session.facts, atoms, customer_sums(session.facts))
         ground = Ground(net, survey(net, session.deadline))
         yield Pause(promising=True)

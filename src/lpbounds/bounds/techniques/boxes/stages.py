@@ -42,7 +42,7 @@ _STEEPEST_GAIN = 3
 class Stages:
     def __init__(self, session: Session, ground: Ground) -> None:
         self._session, self._ground = session, ground
-        atoms = session.ledger.open_atoms()
+        atoms = session.spread_atoms()
         counted = [atom.transition for atom in atoms if isinstance(atom, Throughput)]
         self._graph, self._strengths = MarkingGraph(ground.net, counted), list(_STRENGTHS)
         self._fence: tuple[Fence, Ints] | None = None
