@@ -39,7 +39,7 @@ from tests.judging import (
     wrong_bounds,
 )
 from tests.polynomial_nets import random_reaction_net
-from tests.replicated_nets import random_replicated
+from tests.replicated_nets import random_replicated, with_shared_clock
 from tests.sharing_nets import random_sharing_net
 from tests.threshold_nets import random_threshold_net
 
@@ -59,6 +59,7 @@ KINDS: dict[str, Callable[[int], tuple[lpbounds.Net, lpbounds.Net]]] = {
     "copies": lambda seed: (random_replicated(seed).by_hand(),) * 2,
     "phase-type": lambda seed: (nets.with_phases(nets.random_net(seed), seed),) * 2,
     "whole delays": lambda seed: (as_gamma(net := random_erlang_net(seed)), net),
+    "copies with delays": lambda seed: (as_gamma(net := with_shared_clock(seed)), net),
     "fractional": lambda seed: (nets.with_fractions(nets.random_net(seed), seed),) * 2,
     "ranges": lambda seed: (nets.with_ranges(net := nets.random_net(seed), seed), net),
     "open": lambda seed: (nets.random_open_net(seed), nets.random_open_net(seed, _CAPACITY)),
@@ -72,7 +73,7 @@ HEARINGS: dict[str, Callable[..., bool]] = {
     "elimination": hearings.model_without_immediates,
     "driven file": hearings.driven_model,
 }
-_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 5, 2, 3, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
+_KIND_WEIGHTS = (10, 2, 2, 4, 2, 3, 5, 2, 3, 2, 1, 2, 1, 6, 1, 1, 2, 2, 1, 1)
 ATTACKS: dict[str, dict[str, Any]] = {
     "operational": {"method": "operational"},
     "liu": {"method": "liu", "time": 0.5},
@@ -138,7 +139,7 @@ def _fault(rng: random.Random, seed: int, kind: str, name: str) -> str | None:
         return None
     if name == "rows":
         size, lean = rng.choice([4, 10, 40]), rng.random() < 0.5
-        if kind == "whole delays":
+        if kind.endswith("delays"):
             method = rng.choice([("liu", None), ("regions", size)])
             return ", ".join(broken_rows(*program_and_residual_point(truth, *method, lean))[:5])
         judge = truth if truth is not net else None

@@ -14,7 +14,7 @@ import lpbounds
 from benchmarks.field.verdicts import Interval
 from benchmarks.processes import LPBOUNDS, run
 from lpbounds import Net, NetBuilder
-from lpbounds.net.replication.revising import flattened, totals
+from lpbounds.net.replication.revising import flattened
 from lpbounds.results.table import Table
 
 
@@ -41,7 +41,7 @@ def stages(size: int) -> Net:
 
 def nets() -> list[Net]:
     users = lpbounds.example("equal_users", users=300)
-    written = flattened(replace(users, measures=totals(users)))
+    written = flattened(users, with_totals=True)
     return [
         replace(users, name="300 users of a lock"),
         replace(written, name="the same, written out"),

@@ -3,7 +3,7 @@
 import itertools
 import random
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lpbounds import NetBuilder
 
@@ -128,6 +128,20 @@ def random_replicated(seed):
     odd = [f"probability(#{a}[1] > #buffer)", f"mean(#{a}[1] * #{b}[2])", "throughput(fill)"]
     odd += ["utilization(t0[1])", "throughput(spill)"]
     return Replicated(seed, size, local, shared, transitions, [*measures, rng.choice(odd)])
+
+
+def with_shared_clock(seed):
+    """Written out, with exponential copies around one transition whose time is not."""
+    model = random_replicated(seed)
+    kept = (each for each in model.transitions if each[0] != "spill")
+    delay = {"kind": "erlang", "stages": 2, "mean": 1.5}
+    transitions = [("spill", "", {"inputs": "buffer", "delay": delay})]
+    for name, variables, options in kept:
+        plain = {k: v for k, v in options.items() if k != "delay"}
+        transitions.append(
+            (name, variables, {"rate": 1, **plain} if "delay" in options else options)
+        )
+    return replace(model, transitions=transitions).by_hand()
 
 
 def _move(rng, states, k, state):

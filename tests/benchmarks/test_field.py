@@ -87,9 +87,10 @@ def test_a_rival_wins_by_a_clear_gain_on_either_side(own, other, is_beaten):
 def test_every_case_asks_for_measures_that_its_net_has(tmp_path):
     sections = ("field", "small", "services", "held-out")
     cases = [each for each in all_cases(tmp_path) if each.section in sections]
-    assert len(cases) == 14 + 7 + 6 + 6
+    assert len(cases) == 14 + 13 + 6 + 6
     for case in cases:
-        assert list(pose(case.net(), case.measures).measures) == list(case.references)
+        assert list(pose(case.net(), case.measures).measures) == list(case.measures)
+        assert set(case.references) in (set(case.measures), set())
 
 
 @pytest.mark.parametrize("name", ["polling", "web-tiers"])

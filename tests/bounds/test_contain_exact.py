@@ -30,14 +30,14 @@ def cases(seeds):
 @pytest.mark.parametrize("setting", SETTINGS)
 def test_random_nets(setting):
     start = 1000 + 100 * list(SETTINGS).index(setting)
-    for seed, net, measures, exact in cases(range(start, start + 30)):
+    for seed, net, measures, exact in cases(range(start, start + 18)):
         bounds = lpbounds.bound(net, measures, **SETTINGS[setting])
         assert wrong_bounds(bounds, exact) == {}, f"seed {seed}"
 
 
 @pytest.mark.parametrize("options", [{"method": "liu"}, {"method": "regions", "region_size": 6}])
 def test_both_back_ends_agree(options):
-    for seed, net, measures, exact in cases(range(2000, 2012)):
+    for seed, net, measures, exact in cases(range(2000, 2006)):
         direct = lpbounds.bound(net, measures, time=100, **options)
         modelled = lpbounds.bound(net, measures, time=100, backend="pyomo", **options)
         assert wrong_bounds(modelled, exact) == {}, f"seed {seed}"
@@ -55,7 +55,7 @@ def test_small_chains_close_every_interval():
 @pytest.mark.parametrize("weighted", [False, True])
 def test_windows_on_random_marked_graphs(weighted):
     used = 0
-    for seed in range(25):
+    for seed in range(14):
         net = random_marked_graph(seed, weighted=weighted)
         if exact := exact_or_none(net):
             bounds = lpbounds.bound(

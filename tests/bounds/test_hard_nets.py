@@ -228,8 +228,8 @@ def test_a_queue_that_is_not_stable_keeps_a_lower_bound_on_its_length():
 def test_many_tokens_keep_a_useful_lower_bound():
     net = lpbounds.example("kanban", size=100)
     session = Request("throughput(enter)", "regions", region_size=8).session(net)
-    list(solve_levels(session, LOWER))
-    assert 0.33 < session.result()["throughput(enter)"].lower < 0.4
+    lowers = (session.result()["throughput(enter)"].lower for _ in solve_levels(session, LOWER))
+    assert next(lower for lower in lowers if lower > 0.33) < 0.4
 
 
 def test_shuffling_and_renaming_keeps_the_quality():

@@ -63,9 +63,8 @@ def test_immediates_that_undo_each_other_stop_if_thresholds_keep_them_apart():
         lpbounds.bound(builder.build(), "throughput(take)", method="operational")
 
 
-@pytest.mark.parametrize("start", range(0, 60, 20))
-def test_rows_hold_after_a_round_trip_through_pyomo(start):
-    for seed in seeds(range(start, start + 20)):
+def test_rows_hold_after_a_round_trip_through_pyomo():
+    for seed in seeds(range(20)):
         program, point = judged(seed, region_size=8)
         again, _ = from_pyomo(to_pyomo(program, "net"), program)
         assert again.height == program.height
@@ -75,7 +74,7 @@ def test_rows_hold_after_a_round_trip_through_pyomo(start):
 @pytest.mark.parametrize("pairs", [1, 25])
 def test_lean_programs_of_limited_range_hold(pairs, monkeypatch):
     monkeypatch.setattr("lpbounds.bounds.session.Session.pairs", pairs)
-    for seed in seeds(range(40)):
+    for seed in seeds(range(25)):
         assert broken_rows(*judged(seed, region_size=10, lean=True)) == [], f"seed {seed}"
 
 

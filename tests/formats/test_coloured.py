@@ -24,7 +24,7 @@ CLASSES = {
 def project(tmp_path, output="<x>", domain="C", marking="", kind="OUTPUT", **transition):
     """One transition t with one arc to the place P. Only a variable on it has a binding."""
     nodes = [f'<color-class name="{k}" definition="{v}"/>' for k, v in CLASSES.items()]
-    nodes += [f'<color-var name="{k}" domain="{v}"/>' for k, v in zip("xyr", "CCR", strict=True)]
+    nodes += [f'<color-var name="{k}" domain="{v}"/>' for k, v in zip("xyre", "CCRC", strict=True)]
     nodes += [
         '<template name="n" type="INTEGER"/>',
         '<place name="Q" domain="C" marking="&lt;All&gt;"/>',
@@ -61,6 +61,7 @@ def arcs(net, role="outputs"):
         ("<All-x-top+c1>", "C", {"c1": "c1 c2", "c2": "c1", "top": "c1 c2"}),
         ("<C>-<x>", "C", {"c1": "c2 top", "c2": "c1 top", "top": "c1 c2"}),
         ("<Subclass[x]>", "C", {"c1": "c1 c2", "c2": "c1 c2", "top": "top"}),
+        ("<Subclass[x++]>", "C", {"c1": "c1 c2", "c2": "top"}),
         ("<x++>", "C", {"c1": "c2", "c2": "top"}),
         ("[x in Low]<x++++>", "C", {"c1": "top", "top": ""}),
         ("<r-->", "R", {"r5": "r7", "r6": "r5", "r7": "r6"}),
@@ -78,6 +79,7 @@ def test_arcs_of_a_project(tmp_path, output, domain, expected):
     ("guard", "bindings"),
     [
         ("x < y", "c1,c2 c1,top c2,top"),
+        ("x !in y++ && x == c1", "c1,c1 c1,c2"),
         ("x++ != y && y in High", "c1,top"),
         ("c2 == x || x !in Low && y == c1", "c2,c1 c2,c2 c2,top top,c1"),
         ("CN[x] / n == CN[y] && !(y in c2)", "c2,c1 top,c1"),
@@ -92,7 +94,7 @@ def test_rates_read_colours_and_markings(tmp_path):
     net = project(
         tmp_path,
         "<c1>",
-        delay="when r == r5 : Card[#Q]; ever CN[r] / 2;",
+        delay="when r == r5 : Card[#Q]; ever CN[r] / 20e-1;",
         guard="Card[#P] < 0 || Card[#Q - <top>] == 2",
     )
     bounds = lpbounds.bound(net, ["throughput(t_r_r5)", "throughput(t[r7])", "throughput(t)"])
@@ -119,6 +121,9 @@ def test_a_long_marking_is_listed(tmp_path):
         ({"output": "<r>"}, "colour of R where one of C"),
         ({"output": "<x,y>"}, "have 1 colour"),
         ({"output": "<c9>"}, "unknown member of C 'c9'"),
+        ({"output": "n+1<x>"}, "a sum needs brackets"),
+        ({"output": "2 3<x>"}, "expected a tuple"),
+        ({"output": "Card[<x++>]", "domain": ""}, "does not wrap"),
         ({"output": "2"}, "expected a tuple"),
         ({"output": "<!x>"}, "cannot read"),
         ({"domain": "Unused"}, "'Unused'.*not a simple class"),
@@ -221,6 +226,7 @@ def test_terms_of_a_symmetric_net(tmp_path, fields, expected):
         ({"condition": term("gtp", X, X)}, "transition 't'.*<gtp> is not supported"),
         ({"condition": term("equality", X, N)}, "where E belongs"),
         ({"output": term("subtract", FIRST, X)}, "-1 tokens"),
+        ({"output": THREE.replace('value="3"', 'value="4"'), "sort": "I"}, "outside its range"),
         ({"sort": "Strings"}, "place 'P'.*<string> is not supported"),
     ],
 )

@@ -71,6 +71,27 @@ def test_lists_overrides_and_named_members():
     assert "t[gold,gold]" in net.with_parameters({"route[gold,gold]": 1}).transitions
 
 
+def test_the_latest_value_of_a_copy_counts_everywhere():
+    net = NetBuilder().index("S", 3).parameter("n", 3).parameter("next[S]", [2, 3, 1])
+    net.parameter("speed[i in S]", "next[next[i]]").parameter("next[1]", 2)
+    net.parameter("next[n - 2]", 1).place("p[S]", 1)
+    net = net.timed(
+        "t[i in S]", "p[i]", {"p[next[i]]": 1, "p[*]": "#p[*]"}, rate="speed[i]"
+    ).build()
+    net = net.with_parameters({"next[1]": 3, "n": 3})
+    assert net.parameters["speed[1]"] == Name("next[3]")
+    assert net.transitions["t[1]"].outputs["p[3]"] != net.transitions["t[1]"].outputs["p[2]"]
+    changed = net.with_parameters({"next[2]": 3, "next": 2}).parameters
+    assert [changed[f"next[{i}]"] for i in (1, 2, 3)] == [2, 3, 2]
+
+
+def test_nested_loops_are_compiled_once():
+    text = "1"
+    for depth in range(12):
+        text = f"sum(1 for v{depth} in S if v{depth} == {text})"
+    assert ring(rate=text).build().transitions["serve[1]"].rate == 1
+
+
 def test_arcs_that_meet_add_up_and_the_strictest_inhibitor_counts():
     net = NetBuilder().index("S", 2, ring=True).place("p[S]", 3)
     arcs = {"p[i - 1]": 1, "p[i + 1]": 2}
@@ -100,6 +121,7 @@ def test_copies_that_can_never_fire_are_dropped_but_can_be_measured_and_revived(
     )
     assert list(net.transitions) == ["leak", "t[3]", "u"]
     assert value(net, "throughput(t[1])") == 0
+    assert "t[1]" in lpbounds.eliminate_immediates(net).transitions
     points = lpbounds.sweep(net, "throughput(t)", vary={"p[1]": [0, 1]})
     assert [p.bounds["throughput(t)"].lower for p in points] == pytest.approx([1 / 2, 2 / 3])
 

@@ -65,6 +65,13 @@ def test_techniques_bound_a_ring_through_one_of_its_copies(technique):
     assert any(each.upper_method in technique for each in bounds.values())
 
 
+def test_the_rows_of_residual_times_keep_equal_sources_apart():
+    net = NetBuilder().place("queue").index("S", 2).timed("arrive[S]", (), "queue", rate=0.25)
+    net.timed("serve", "queue", delay={"kind": "lognormal", "mean": 1, "deviation": 1})
+    interval = lpbounds.bound(net.build(), "tokens(queue)")["tokens(queue)"]
+    assert 0.99 < interval.lower <= 1 <= interval.upper < 1.01  # By Pollaczek and Khinchine.
+
+
 def test_a_sorted_chain_closes_the_intervals_of_single_copies():
     net = lpbounds.example("server-farm", size=3).with_parameters(users=3)
     measures = ["tokens(busy1)", "throughput(serve2)"]

@@ -101,7 +101,7 @@ def residual_range(v: Variables) -> Iterator[Rows]:
     f, c = v.facts, v.clocks
     if not c.sets:
         return
-    plain = Variables(f, Coverage())
+    plain = Variables(f, Coverage(by_orbit=False))  # Each column gets a stand-in of its own.
     laws = [(name, rows) for name in sorted(POINTWISE) for rows in POINTWISE[name](plain)]
     for clocks, residual in zip(c.sets, c.residuals, strict=True):
         running, name = c.running(clocks), f.transition_names[clocks.t]

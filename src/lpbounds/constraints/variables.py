@@ -56,7 +56,8 @@ class Coverage:
     If `lean`, a place that moves in step with another gets no variables and rows that the other's
     imply. `known` holds intervals that are proved already. `products` marks the pairs of places
     whose product gets a variable. With `watch_immediates`, so do the markings that immediates see.
-    Each row of `squares` has a weight for each place, and a constant.
+    Each row of `squares` has a weight for each place, and a constant. Without `by_orbit`, no
+    variable is shared through a symmetry.
     """
 
     pairs: int = 0
@@ -69,13 +70,15 @@ class Coverage:
     products: Mask | None = None
     watch_immediates: bool = False
     squares: Floats | None = None
+    by_orbit: bool = True
 
 
 class Variables:
     def __init__(self, facts: Facts, coverage: Coverage) -> None:
         self.facts, self.coverage = facts, coverage
         self.columns = columns = Columns()
-        symmetry, places, transitions = facts.symmetry, facts.place_names, facts.transition_names
+        symmetry = facts.symmetry if coverage.by_orbit else None
+        places, transitions = facts.place_names, facts.transition_names
         first_p = symmetry.first_place if symmetry else np.arange(len(places))
         first_t = symmetry.first_transition if symmetry else np.arange(len(transitions))
         leads_p, leads_t = first_p == np.arange(len(places)), first_t == np.arange(len(transitions))

@@ -2,13 +2,12 @@
 
 import os
 import re
-from dataclasses import replace
 
 from lpbounds.errors import InputError, listing, unknown_name
 from lpbounds.files import ending_of, write_whole
-from lpbounds.net.model import FrozenMap, Net, blame
+from lpbounds.net.model import Net, blame
 from lpbounds.net.replication.origin import folded_form
-from lpbounds.net.replication.revising import flattened, totals
+from lpbounds.net.replication.revising import flattened
 
 WRITABLE = ("toml", "json", "pnml", "pnpro")
 
@@ -52,5 +51,4 @@ def _unfolded(net: Net, notes: list[str]) -> Net:
     if origin := net.origin:
         sizes = f", with {listing(sorted(origin.shaping))} fixed" if origin.shaping else ""
         notes.append(f"The net is written unfolded{sizes}.")
-        net = replace(net, measures=FrozenMap({**totals(net), **net.measures}))
-    return flattened(net)
+    return flattened(net, with_totals=True)

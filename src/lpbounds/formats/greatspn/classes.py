@@ -1,6 +1,7 @@
 """The colour classes, variables and multiset constants of one page of a GreatSPN project."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
@@ -14,6 +15,7 @@ from lpbounds.net.replication.sets import IndexSet, IndexSpan
 
 _KEYWORD = re.compile(r"(circular|ordered|enum|unordered|agent)\b(?!\{[^}]*\.\.)\s*")
 _PART = re.compile(r"\s*(\w*)\s*\{([^{}]*)\}\s*(?:is\s+(\w+)\s*)?(\+|$)")
+_WORD = re.compile(rf"(?<![\w.]){IDENTIFIER.pattern}")  # Not the e of 1e-3.
 
 
 class ColourClass(NamedTuple):
@@ -46,6 +48,13 @@ class Declarations:
         declare: Callable[[str, IndexSet], object],
     ) -> None:
         self._harmless, self._whole, self._declare = harmless, whole, declare
+        declared = (
+            node
+            for tag in ("color-class", "color-var", "constant", "template")
+            for node in nodes.findall(tag)
+        )
+        if nodes.find("place[@domain]") is not None:
+            _refuse_repeats(required(node, "name") for node in declared)
         self._classes = {required(node, "name"): node for node in nodes.findall("color-class")}
         self._definitions = {n: attribute(node, "definition") for n, node in self._classes.items()}
         self._variables = _with_domains(nodes.findall("color-var"))
@@ -63,7 +72,7 @@ class Declarations:
 
     def variables_in(self, texts: Iterable[str]) -> tuple[tuple[str, str], ...]:
         """With their classes, and sorted by name."""
-        words = {word for text in texts for word in IDENTIFIER.findall(text)}
+        words = {word for text in texts for word in _WORD.findall(text)}
         return tuple(
             (name, self.class_of(name).name) for name in sorted(words & {*self._variables})
         )
@@ -105,6 +114,12 @@ class Declarations:
             return _read_class(name, self._definitions[name], self._whole)
 
 
+def _refuse_repeats(names: Iterable[str]) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(f"the name {name!r} is declared {count} times.")
+
+
 def _with_domains(nodes: Iterable[Element]) -> dict[str, str]:
     return {required(n, "name"): domain for n in nodes if (domain := attribute(n, "domain"))}
 
@@ -112,7 +127,7 @@ def _with_domains(nodes: Iterable[Element]) -> dict[str, str]:
 def _read_class(name: str, text: str, whole: Callable[[str], Expr]) -> ColourClass:
     keyword = _KEYWORD.match(text)
     position = keyword.end() if keyword else 0
-    parts, sizes, subclasses = list[str | IndexSpan](), list[Expr](), {}
+    parts, sizes, subclasses = list[str | IndexSpan](), list[Expr](), dict[str, tuple[Expr, Expr]]()
     while True:
         if not (found := _PART.match(text, position)):
             raise InputError(f"cannot read its definition at {text[position:][:20]!r}.")
@@ -130,6 +145,7 @@ def _read_class(name: str, text: str, whole: Callable[[str], Expr]) -> ColourCla
         else:
             raise InputError(f"{found[0].strip()!r} is neither a list of colours nor a range.")
         if subclass:
+            _refuse_repeats([*subclasses, subclass])
             subclasses[subclass] = _sum(1, *before), _sum(*sizes)
         if not more:
             ring = bool(keyword and keyword[1] in ("circular", "ordered"))

@@ -18,6 +18,8 @@ _ORDER = re.compile(r"==|!=|<=|>=|<|>")
 _POSITION, _SIZE = re.compile(r"CN\s*\["), re.compile(r"Card\s*\[")
 _SUBCLASS_OF = re.compile(r"Subclass\s*\[")
 _WHOLE = re.compile(r"\d+")
+# Constants that name each other can double the terms at every step.
+_MOST_TERMS = 20_000
 
 
 class _Colour(NamedTuple):
@@ -41,8 +43,9 @@ class ColourParser(GreatSpnParser):
             return super().comparison()
         left = self._colour()
         if test := self.take(_MEMBERSHIP):
-            inside = self._membership(left.value, left.members)
-            return _both(left.needs, call("not", inside) if "!" in test else inside)
+            needs = [left.needs]
+            inside = self._membership(left.value, left.members, needs)
+            return _both(*needs, call("not", inside) if "!" in test else inside)
         if not (symbol := self.take(_ORDER)):
             raise self.expected("a comparison of colours (write CN[x] for a number)")
         right = self._colour(left.members)
@@ -59,7 +62,9 @@ class ColourParser(GreatSpnParser):
             return colour.value if is_variable else call("floor", colour.value)
         if self.take(_SIZE):
             outer, self._prefix = self._prefix, f"_in{self.depth}"
-            terms = self.multiset(None)
+            before, terms = len(self.needs), self.multiset(None)
+            if len(self.needs) > before:
+                raise self.error("Card[] of a step in a class that does not wrap is not supported")
             self._prefix = outer
             self.expect("]")
             return call("floor", multisets.cardinality(terms))
@@ -80,16 +85,19 @@ class ColourParser(GreatSpnParser):
         while sign:
             terms += (each.times(-1) if sign == "-" else each for each in self._term(domain))
             sign = self.take("+") or self.take("-")
+            if len(terms) > _MOST_TERMS:
+                raise self.error(f"it has more than {_MOST_TERMS:,} terms")
         self.depth -= 1
         return terms
 
     def _term(self, domain: Sequence[ColourClass] | None) -> list[MultisetTerm]:
         count: Expr | None = None
-        while (terms := self._unit(domain)) is None:
-            is_quotient = count is not None and self.take("/")
-            factor = self.signed()
-            count = factor if count is None else call("/" if is_quotient else "*", count, factor)
-            self.take("*")
+        operator = "*"
+        while (terms := self._unit(domain) if operator != "/" else None) is None:
+            if not operator:
+                raise self.expected("a tuple of colours (a count that is a sum needs brackets)")
+            count = self.signed() if count is None else call(operator, count, self.signed())
+            operator = self.take("*") or self.take("/")
         return terms if count is None else [each.times(count) for each in terms]
 
     def _unit(self, domain: Sequence[ColourClass] | None) -> list[MultisetTerm] | None:
@@ -179,16 +187,15 @@ class ColourParser(GreatSpnParser):
             test = call("or", test, other) if sign == "+" else _both(test, call("not", other))
         return binder, None if test == 1 else test
 
-    def _membership(
-        self, value: Expr, members: ColourClass, needs: list[Expr | None] | None = None
-    ) -> Expr:
+    def _membership(self, value: Expr, members: ColourClass, needs: list[Expr | None]) -> Expr:
         """Whether the value is in the set of colours that comes next."""
 
         def within(value: Expr, ends: tuple[Expr, Expr]) -> Expr:
             return call("and", call(">=", value, ends[0]), call("<=", value, ends[1]))
 
         if self.take(_SUBCLASS_OF):
-            other = self._colour(members).value
+            _, other, need = self._colour(members)
+            needs.append(need)
             self.expect("]")
             if not members.subclasses:
                 raise self.error(f"{members.name} has no subclasses")
@@ -198,8 +205,7 @@ class ColourParser(GreatSpnParser):
             self.name(IDENTIFIER)
             return within(value, members.subclasses[word]) if word in members.subclasses else 1
         colour = self._colour(members)
-        if needs is not None:
-            needs.append(colour.needs)
+        needs.append(colour.needs)
         return call("==", value, colour.value)
 
     def _colour(self, expected: ColourClass | None = None) -> _Colour:

@@ -62,6 +62,7 @@ class Sorts:
                 if self._by_id.setdefault(key, element) is not element:
                     raise InputError(f"two declarations have the id {key!r}.")
                 self._owners[key] = each
+        self._named: dict[Element, Sort] = {}
         self._basic: dict[object, BasicSort] = {}
         self._constants: dict[str, tuple[Sort, Expr]] = {}
         self._variables: dict[str, tuple[Sort, list[str]]] = {}
@@ -74,7 +75,10 @@ class Sorts:
                 return ()
             case "usersort":
                 named = self._declared(required(element, "declaration"), "namedsort")
-                return self.sort(only_child(named), attribute(named, "name", "id"), depth + 1)
+                if named not in self._named:
+                    title = attribute(named, "name", "id")
+                    self._named[named] = self.sort(only_child(named), title, depth + 1)
+                return self._named[named]
             case "productsort":
                 sort = tuple(b for each in element for b in self.sort(each, name, depth + 1))
                 if len(sort) > MAX_DEPTH:

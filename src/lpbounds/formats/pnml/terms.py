@@ -90,7 +90,10 @@ class TermReader:
                 sort, value = self._sorts.constant(required(element, "declaration"))
                 return sort, [Stepped(value)]
             case "finiteintrangeconstant":
-                return self._sorts.sort(only_child(element)), [Stepped(whole(element, "value"))]
+                number, span = whole(element, "value"), only_child(element)
+                if not whole(span, "start") <= number <= whole(span, "end"):
+                    raise InputError(f"the constant {number} lies outside its range.")
+                return self._sorts.sort(span), [Stepped(number)]
             case "tuple":
                 parts = [self._colours(each) for each in _operands(element, least=1)]
                 return sum((sort for sort, _ in parts), ()), [c for _, each in parts for c in each]

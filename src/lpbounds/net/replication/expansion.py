@@ -4,7 +4,7 @@ Parameters stay names, so that a new rate needs no new unfolding. Only in subscr
 conditions of loops are they replaced by their values.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from fractions import Fraction
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -22,6 +22,7 @@ from lpbounds.net.expression import (
     to_text,
 )
 from lpbounds.net.folding import exact
+from lpbounds.net.parser import MAX_DEPTH
 from lpbounds.net.replication.bindings import Binding, Bindings, Effort, Formula
 from lpbounds.net.replication.combining import combined
 from lpbounds.net.replication.origin import PARAMETER, PLACE, TRANSITION, Catalogue
@@ -44,6 +45,7 @@ class Expander:
     def __init__(self, sets: IndexVariables, declarations: Catalogue, scope: Scope) -> None:
         self.sets, self.declarations, self.effort = sets, declarations, Effort()
         self._scope = scope
+        self._formulas: dict[Hashable, Formula] = {}
 
     def plain(self, expr: Expr, variables: IndexVariables) -> Formula:
         return self._compile(expr, variables, as_number=False)
@@ -60,6 +62,8 @@ class Expander:
             if members not in self.sets:
                 raise unknown_name("set", members, self.sets)
             inner[variable] = self.sets[members]
+        if len(inner) > MAX_DEPTH:
+            raise InputError(f"it has more than {MAX_DEPTH} indices.")
         ranges = {variable: inner[variable].values for variable, _ in loop.variables}
         compile = partial(self.number, variables=inner)
         return inner, Bindings(ranges, loop.condition, compile, self.effort)
@@ -129,6 +133,15 @@ class Expander:
         )
 
     def _compile(self, expr: Expr, variables: IndexVariables, as_number: bool) -> Formula:
+        """Bindings look at a condition many times, which would multiply in nested loops."""
+        if not isinstance(expr, Over | Name):
+            return self._compiled(expr, variables, as_number)
+        key = expr, as_number, *((name, members.name) for name, members in variables.items())
+        if key not in self._formulas:
+            self._formulas[key] = self._compiled(expr, variables, as_number)
+        return self._formulas[key]
+
+    def _compiled(self, expr: Expr, variables: IndexVariables, as_number: bool) -> Formula:
         match expr:
             case Name(name) if name in variables:
                 return Formula(lambda at: at[name], frozenset([name]))
@@ -203,7 +216,7 @@ def _with_named_binders(
     binders, positions = [], list[Expr]()
     for k, (index, members) in enumerate(zip(indices, sets, strict=True)):
         if isinstance(index, Binder):
-            binders.append((index.variable or f"*{depth + k}", index.members or members.name))
+            binders.append((index.variable or f"*{depth}.{k}", index.members or members.name))
         positions.append(Name(binders[-1][0]) if isinstance(index, Binder) else index)
     return tuple(binders), positions
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import (
@@ -16,12 +16,14 @@ from lpbounds.net.expression import (
 from lpbounds.net.model import FrozenMap, Net, Quantity, blame, require_net
 from lpbounds.net.replication.measures import measure_expansion
 from lpbounds.net.replication.origin import PLACE, TRANSITION, folded_form
-from lpbounds.net.replication.unfolding import unfold_if_sized
+from lpbounds.net.replication.unfolding import unfold, unfold_if_sized
 from lpbounds.net.replication.values import defined_by, loop_and_body
 from lpbounds.net.scope import Scope
 
 # A longer sum might not fit in one expression of a file.
 _MOST_TERMS = 10_000
+
+_Entry = TypeVar("_Entry")
 
 
 def with_values(net: Net, values: Mapping[str, Quantity]) -> Net:
@@ -41,16 +43,24 @@ def revalued(net: Net, values: Mapping[str, Quantity]) -> Net:
     if not net.sets:
         return net.with_parameters(values)
     parameters = dict(net.parameters)
-    for name, value in values.items():
+    for name, value in sorted(values.items(), key=lambda entry: "[" in entry[0]):
         declared = name if name in parameters else name.partition("[")[0]
         loop, _ = loop_and_body(parameters.get(declared))
         if declared not in parameters or (declared != name and not loop):
             raise unknown_name("parameter", name, parameters)
         with blame(f"parameter {name!r}"):
-            if loop and declared == name:
-                parameters = {k: v for k, v in parameters.items() if not k.startswith(f"{name}[")}
-            parameters[name] = defined_by(value, loop if declared == name else None)
+            own = defined_by(value, loop if declared == name else None)
+        parameters = overridden(parameters, name, own)
     return replace(net, parameters=FrozenMap(parameters))
+
+
+def overridden(entries: Mapping[str, _Entry], name: str, value: _Entry) -> dict[str, _Entry]:
+    """The new value goes for all that the name covers, whatever earlier entries said."""
+    if name.partition("[")[0] != name and name.partition("[")[0] in entries:
+        return {**{key: old for key, old in entries.items() if key != name}, name: value}
+    return {
+        key: old for key, old in {**entries, name: value}.items() if not key.startswith(f"{name}[")
+    }
 
 
 def _are_plain(values: Mapping[str, Expr | None], net: Net) -> bool:
@@ -78,23 +88,27 @@ def with_measures(net: Net, measures: Mapping[str, Expr]) -> Net:
     return replace(net, measures=FrozenMap({**net.measures, **added})) if added else net
 
 
-def flattened(net: Net) -> Net:
+def flattened(net: Net, *, with_totals: bool = False) -> Net:
     """The same net with no memory of sets, for other formats and for transformations.
 
     Parameters that shaped it give way to their values, since new ones could no longer reshape it.
+    It has all copies, as another marking may let them fire. The sums over them can be kept as
+    named measures.
     """
     require_net(net)
+    if folded := folded_form(net):
+        net = unfold(folded, prune=False)
     if net.origin is None:
         return net
     scope, shaping = Scope(net), net.origin.shaping
     values: dict[Expr, Expr] = {Name(name): scope.resolve(Name(name)) for name in shaping}
     parameters = {name: value for name, value in net.parameters.items() if name not in shaping}
-    net = replace(net, parameters=FrozenMap(parameters), origin=None)
+    measures = FrozenMap({**(_totals(net) if with_totals else {}), **net.measures})
+    net = replace(net, parameters=FrozenMap(parameters), measures=measures, origin=None)
     return _with_names_replaced(net, values) if values else net
 
 
-def totals(net: Net) -> dict[str, Expr]:
-    """The sums over copies as named measures, which outlast `flattened`."""
+def _totals(net: Net) -> dict[str, Expr]:
     expand, found = measure_expansion(net), {}
     for kind, function in ((TRANSITION, "throughput"), (PLACE, "tokens")):
         for name, copies in net.origin.declarations[kind].items() if net.origin else ():

@@ -32,9 +32,10 @@ from lpbounds.process_settings import collector_paused
 _Element = TypeVar("_Element")
 
 
-def unfold(folded: Net) -> Net:
+def unfold(folded: Net, *, prune: bool = True) -> Net:
+    """With `prune`, it drops the copies that can never fire from the initial marking."""
     with collector_paused:
-        return _Unfolder(folded).net()
+        return _Unfolder(folded).net(prune)
 
 
 def unfold_if_sized(net: Net) -> Net:
@@ -56,7 +57,7 @@ class _Unfolder:
         self._counts = dict.fromkeys(KINDS, 0)
         self._expander = Expander(self._sets, self._declarations, self._scope)
 
-    def net(self) -> Net:
+    def net(self, prune: bool) -> Net:
         folded = self._folded
         for name, declared in folded.sets.items():
             with blame(f"set {name!r}"):
@@ -66,11 +67,11 @@ class _Unfolder:
         parameters = self._values(PARAMETER, folded.parameters, self._expander)
         self._declare_all(PLACE, {name: place.loop for name, place in folded.places.items()})
         guards = self._declare_transitions()
-        places = self._places()
+        places, transitions = self._places(), self._transitions(guards)
         net = replace(
             folded,
             places=FrozenMap(places),
-            transitions=FrozenMap(self._transitions(guards, places)),
+            transitions=FrozenMap(self._pruned(transitions, places) if prune else transitions),
             parameters=FrozenMap(parameters),
             sets=FrozenMap(),
         )
@@ -131,13 +132,19 @@ class _Unfolder:
             raise type(error)(f"{kind} {copy!r}: {error}") from None
 
     def _in_order(self, kind: str, entries: Mapping[str, _Element]) -> list[tuple[str, _Element]]:
-        """Declarations before overrides. No two of them may lead to one name."""
+        """Each declaration, and at once its overrides. No two copies may have one name."""
         declared, seen = self._declarations[kind], set[str]()
         for copy in (copy for copies in declared.values() for copy in copies.names.values()):
             if copy in seen:
                 raise InputError(f"two {kind}s are called {copy!r}. Rename one.")
             seen.add(copy)
-        return sorted(entries.items(), key=lambda entry: entry[0] not in declared)
+        turns = {name: turn for turn, name in enumerate(declared)}
+
+        def turn(entry: tuple[str, _Element]) -> float:
+            name = entry[0]
+            return turns[name] if name in turns else turns[read_reference(name, ()).name] + 0.5
+
+        return sorted(entries.items(), key=turn)
 
     def _values(
         self, kind: str, entries: Mapping[str, Expr | None], expander: Expander
@@ -147,6 +154,8 @@ class _Unfolder:
         values: dict[str, Any] = {}
         for name, (_, body) in self._in_order(kind, parts):
             made = dict(self._made(kind, name, partial(_listed, body, expander=expander)))
+            if kind == PARAMETER and (used := self._scope.evaluated & made.keys() & values.keys()):
+                raise InputError(f"parameter {name!r} changes {min(used)!r}, on which it depends.")
             values |= made
             if kind == PARAMETER:
                 self._parameters |= made
@@ -165,18 +174,20 @@ class _Unfolder:
         capacity = _listed(place.capacity, variables, self._expander)
         return lambda at: Place(tokens(at), capacity(at), "" if variables else place.alias)
 
-    def _transitions(
-        self, guards: Mapping[str, Expr | None], places: Mapping[str, Place]
-    ) -> dict[str, Transition]:
+    def _transitions(self, guards: Mapping[str, Expr | None]) -> dict[str, Transition]:
         copies: dict[str, Transition] = {}
-        plain = set()
         for name, source in self._in_order(TRANSITION, self._folded.transitions):
             stencil = partial(Stencil, source, guards[name], expander=self._expander)
             copies.update(self._made(TRANSITION, name, stencil))
-            plain |= set() if source.loop else {name}
         if not copies:
             raise InputError("the net has no transitions, for no binding passes its condition.")
-        kept = may_fire(places, copies) | plain
+        return copies
+
+    def _pruned(
+        self, copies: dict[str, Transition], places: Mapping[str, Place]
+    ) -> dict[str, Transition]:
+        plain = (name for name, source in self._folded.transitions.items() if not source.loop)
+        kept = may_fire(places, copies).union(plain)
         # A net that is dead from the start still needs a clock.
         if all(copies[name].immediate for name in kept):
             return copies

@@ -32,7 +32,10 @@ _BEYOND_HELP = 1e-30
 # A chain of so few markings is solved at once, and listing them keeps their counts and names.
 # One pair of copies only halves a chain, so it is used only to get within the limit.
 _LISTED = 50_000
-_LUMPED = "Markings that differ only in the order of interchangeable copies count as one state."
+_LUMPED = (
+    "Markings that differ only in the order of interchangeable copies count as one state. A single "
+    "copy gets its expected value, from which its average in one run may differ."
+)
 
 
 def exact(

@@ -15,7 +15,7 @@ from lpbounds.net.expression import LIST, Expr, Number, Range, to_text
 from lpbounds.net.folding import exact, fold
 from lpbounds.net.model import FrozenMap, Net, Place, Quantity, blame, by_alias, to_expression
 from lpbounds.net.replication.origin import folded_form
-from lpbounds.net.replication.revising import revalued
+from lpbounds.net.replication.revising import overridden, revalued
 from lpbounds.net.replication.unfolding import unfold
 from lpbounds.net.replication.values import loop_and_body
 
@@ -106,10 +106,12 @@ def net_at(net: Net, values: Mapping[str, Setting]) -> Net:
 def declared_at(net: Net, values: Mapping[str, Setting]) -> tuple[Net, dict[str, Setting]]:
     """The net as it would be declared with these values, but for the rates of single copies."""
     declared, others = folded_form(net) or net, dict(values)
-    parameters = {name: others.pop(name) for name in _parameter_names(net) & values.keys()}
+    known = _parameter_names(net)
+    parameters = {name: others.pop(name) for name in values if name in known}
     places = dict(declared.places)
-    for name in others.keys() & {*places, *net.places}:
-        places[name] = replace(places.get(name, Place()), tokens=to_expression(others.pop(name)))
+    for name in sorted(others.keys() & {*places, *net.places}, key=len):
+        marked = replace(places.get(name, Place()), tokens=to_expression(others.pop(name)))
+        places = overridden(places, name, marked) if declared.sets else places | {name: marked}
     rates = {name: others.pop(name) for name in others.keys() & declared.transitions.keys()}
     declared = revalued(replace(declared, places=FrozenMap(places)), parameters)
     return _with_rates(declared, rates), others
