@@ -14,7 +14,7 @@ import lpbounds
 from benchmarks.field.verdicts import Interval
 from benchmarks.processes import LPBOUNDS, run
 from lpbounds import Net, NetBuilder
-from lpbounds.net.replication.revising import flattened
+from lpbounds.net.replication.flattening import flattened
 from lpbounds.results.table import Table
 
 

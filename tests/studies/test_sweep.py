@@ -13,7 +13,7 @@ from lpbounds.net.indexing import index_net
 from lpbounds.structure import Structure
 from lpbounds.studies.sweep import scenarios as scenario_tables
 from lpbounds.studies.sweep.dispatch import TimeShares
-from lpbounds.studies.sweep.grid import net_at
+from lpbounds.studies.sweep.settings import net_at
 from tests.judging import exact_or_none, wrong_bounds
 from tests.random_nets import random_net
 

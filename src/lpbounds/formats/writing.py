@@ -6,8 +6,8 @@ import re
 from lpbounds.errors import InputError, listing, unknown_name
 from lpbounds.files import ending_of, write_whole
 from lpbounds.net.model import Net, blame
+from lpbounds.net.replication.flattening import flattened
 from lpbounds.net.replication.origin import folded_form
-from lpbounds.net.replication.revising import flattened
 
 WRITABLE = ("toml", "json", "pnml", "pnpro")
 

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import Expr, Name, Query, Tokens, call, substitute
 from lpbounds.net.model import Delay, FrozenMap, Net, Transition
-from lpbounds.net.replication.revising import flattened
+from lpbounds.net.replication.flattening import flattened
 from lpbounds.results.labels import LabelNote
 
 _Element = TypeVar("_Element")

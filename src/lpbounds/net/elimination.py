@@ -17,7 +17,7 @@ from dataclasses import replace
 from lpbounds.errors import listing
 from lpbounds.net.indexing import index_net, require_timed
 from lpbounds.net.model import FrozenMap, Net, Transition
-from lpbounds.net.replication.revising import flattened
+from lpbounds.net.replication.flattening import flattened
 from lpbounds.net.rewiring import Draft, draws, filled_places, outcomes_of
 
 _MAX_GROWTH = 1000

@@ -17,8 +17,8 @@ from lpbounds.errors import LpboundsError, NotApplicableError, unknown_name
 from lpbounds.net.problem import MeasureTexts
 from lpbounds.results.pictures import CALM, INK, MARK, Picture
 from lpbounds.results.table import printable
-from lpbounds.studies.sweep.grid import net_at
 from lpbounds.studies.sweep.result import Point, Sweep, column_title, point_title
+from lpbounds.studies.sweep.settings import net_at
 
 _MOST_PANELS, _MOST_MAPS, _MOST_LABELS = 4, 2, 30
 # The exact curve is drawn at this many points, if the chains are this small and this quick.

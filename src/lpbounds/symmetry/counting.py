@@ -20,10 +20,11 @@ from lpbounds.net.indexing import RATE_LIMITS
 from lpbounds.net.measures import Atom, Linear, Mean, MeanTokens, Throughput, reward_of
 from lpbounds.net.problem import Problem
 from lpbounds.symmetry.copies import CopyCounts, LocalState, Own, UncountableError, seats_of
+from lpbounds.symmetry.first_copy import FirstCopy
 from lpbounds.symmetry.group import Symmetry, find_symmetry
 from lpbounds.symmetry.search import Interchange
 
-_FEWEST_COPIES, _MOST_STATES = 3, 100
+_FEWEST_COPIES = 3
 
 
 class Counted(NamedTuple):
@@ -57,7 +58,6 @@ class _Counting:
             raise UncountableError
         self._net, self._family, self._deadline = net, family, deadline
         seats = seats_of(family, len(net.places))
-        self._first = sorted((p for p in seats if not seats[p].copy), key=lambda p: seats[p].slot)
         self._counts = CopyCounts(
             seats, family.size, [p for p in range(len(net.places)) if p not in seats]
         )
@@ -66,8 +66,8 @@ class _Counting:
             for t, each in enumerate(net.transitions)
             if not each.never_fires
         }
-        self._start = tuple(net.initial[p] for p in self._first)
-        self._explore()
+        self._copy = FirstCopy(net, self._counts)
+        self._copy.explore([net.transitions[t] for t, k in self._owner.items() if k == 0], deadline)
         self._transitions: list[IndexedTransition] = []
         self._images: dict[int, list[int]] = {}
         self._firsts: dict[int, int] = {}
@@ -82,10 +82,10 @@ class _Counting:
             raise UncountableError
         counted = replace(
             net,
-            places=(*(net.places[p] for p in shared), *map(self._state_name, states)),
+            places=(*(net.places[p] for p in shared), *map(self._copy.name_of, states)),
             initial=(
                 *(net.initial[p] for p in shared),
-                *(self._family.size * (s == self._start) for s in states),
+                *(self._family.size * (s == self._copy.start) for s in states),
             ),
             grains=(*(net.grains[p] for p in shared), *(1 for _ in states)),
             transitions=tuple(self._transitions),
@@ -106,55 +106,6 @@ class _Counting:
         copies = by_arcs or self._counts.copies_in(transition.read_places)
         return min(copies) if len(copies) == 1 else None
 
-    def _explore(self) -> None:
-        """The local states that the first copy can reach if the rest of the net allows anything."""
-        states, found = self._counts.states, [self._start]
-        states[self._start] = 0
-        own = [self._net.transitions[t] for t, owner in self._owner.items() if owner == 0]
-        most = min(_MOST_STATES, len(self._counts.seats))
-        for state in found:
-            self._deadline.check()
-            for transition in (each for each in own if self._local_degree(each, state)):
-                for after in (self._after(branch, state) for branch in transition.branches):
-                    if after not in states:
-                        states[after] = len(found)
-                        found.append(after)
-            if len(found) > most:
-                raise UncountableError
-
-    def _local_degree(self, transition: IndexedTransition, state: LocalState) -> float:
-        """The servers that the copy's own places can keep busy. It is 0 if they disable it."""
-        tokens = dict(zip(self._first, state, strict=True))
-        tests = (each for each in conjuncts(transition.guard) if places_read(each) <= tokens.keys())
-        limits = [tokens[p] // weight for p, weight in transition.inputs.items() if p in tokens]
-        if not all(limits) or any(
-            tokens.get(p, 0) >= most for p, most in transition.inhibitors.items()
-        ):
-            return 0
-        if not all(self._counts.rewritten(test, Own(0, state)) for test in tests):
-            if transition.hazards:  # A fault may hide behind a test that it makes false.
-                self._require_no_local_fault(transition.hazards, state)
-            return 0
-        return min([transition.servers if transition.inputs else 1, *limits])
-
-    def _require_no_local_fault(self, hazards: Hazards, state: LocalState) -> None:
-        for hazard in hazards.each:
-            is_local = places_read(hazard.condition) <= set(self._first)
-            if not is_local or self._counts.rewritten(hazard.condition, Own(0, state)):
-                raise UncountableError
-
-    def _after(self, branch: Branch, state: LocalState) -> LocalState:
-        after = []
-        for p, tokens in zip(self._first, state, strict=True):
-            amount = branch.variable_change.get(p, branch.change.get(p, 0))
-            if not places_read(amount) <= set(self._first):
-                raise UncountableError
-            change = self._counts.rewritten(amount, Own(0, state))
-            if not isinstance(change, int) or tokens + change < 0:
-                raise UncountableError
-            after.append(tokens + change)
-        return tuple(after)
-
     def _counted(
         self, transition: IndexedTransition, owner: int | None
     ) -> Iterator[IndexedTransition]:
@@ -163,7 +114,7 @@ class _Counting:
             return
         for state in self._counts.states:
             self._deadline.check()
-            if degree := self._local_degree(transition, state):
+            if degree := self._copy.degree(transition, state):
                 yield self._in_state(transition, state, degree)
 
     def _on_shared_places(
@@ -227,7 +178,7 @@ class _Counting:
         bare, here = self._on_shared_places(source, Own(0, state)), self._counts.place_of(state)
         branches = []
         for old, new in zip(source.branches, bare.branches, strict=True):
-            there = self._counts.place_of(self._after(old, state))
+            there = self._counts.place_of(self._copy.after(old, state))
             branches.append(
                 replace(new, change={**new.change, here: -1, there: 1}) if there != here else new
             )
@@ -241,17 +192,12 @@ class _Counting:
         rate = call("*", bare.rate, *factors) if factors else bare.rate
         return replace(
             bare,
-            name=f"{source.name} in {self._state_name(state)}",
+            name=f"{source.name} in {self._copy.name_of(state)}",
             rate=fold(rate) if is_constant else rate,
             inputs={**bare.inputs, here: 1},
             branches=tuple(branches),
             servers=math.inf if are_servers else 1,
         )
-
-    def _state_name(self, state: LocalState) -> str:
-        marked = ((self._net.places[p], n) for p, n in zip(self._first, state, strict=True) if n)
-        inside = ", ".join(name if n == 1 else f"{name}={n}" for name, n in marked)
-        return f"copies({inside or f'{self._net.places[self._first[0]]}=0'})"
 
     def _form_of(self, atom: Atom) -> Linear:
         """By symmetry, an average of one copy is the mean of those of all."""

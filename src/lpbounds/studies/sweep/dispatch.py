@@ -15,9 +15,10 @@ from lpbounds.cores import usable_cores
 from lpbounds.deadline import Deadline
 from lpbounds.errors import LpboundsError, NotApplicableError
 from lpbounds.net.model import Net
-from lpbounds.studies.sweep.grid import Scenario, net_at
+from lpbounds.studies.sweep.grid import Scenario
 from lpbounds.studies.sweep.processes import Processes
 from lpbounds.studies.sweep.result import Point
+from lpbounds.studies.sweep.settings import net_at
 
 # Processes are started only if they are expected to save more seconds than this.
 _WORTH_PROCESSES = 2.0

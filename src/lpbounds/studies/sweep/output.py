@@ -16,8 +16,8 @@ from lpbounds.errors import InputError
 from lpbounds.files import ending_of, write_whole
 from lpbounds.results import Bounds, Interval
 from lpbounds.results.result import RESULT_FORMAT
-from lpbounds.studies.sweep.grid import Setting, value_text
 from lpbounds.studies.sweep.result import Point, Sweep, parameter_headings, record, side_headings
+from lpbounds.studies.sweep.settings import Setting, value_text
 
 # Saving takes at most one part in this many of the time.
 _WORK_PER_SAVE = 30

@@ -14,7 +14,7 @@ from lpbounds.results.labels import Labels, labels_in
 from lpbounds.results.pictures import Picture
 from lpbounds.results.result import RESULT_FORMAT, data_frame
 from lpbounds.results.table import Table, Tabular, number_text
-from lpbounds.studies.sweep.grid import Setting, value_text
+from lpbounds.studies.sweep.settings import Setting, value_text
 
 if TYPE_CHECKING:
     import pandas

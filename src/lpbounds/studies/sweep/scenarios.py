@@ -11,9 +11,8 @@ from lpbounds.formats.source import read_source
 from lpbounds.formats.spreadsheet import SheetRow, best_split, decimal_mark, with_point
 from lpbounds.net.expression import Name, leaves
 from lpbounds.net.model import Net, Quantity, blame, to_expression
-from lpbounds.studies.sweep.grid import (
-    MAX_POINTS,
-    Scenario,
+from lpbounds.studies.sweep.grid import MAX_POINTS, Scenario
+from lpbounds.studies.sweep.settings import (
     check_name,
     names_by_label,
     own_value,

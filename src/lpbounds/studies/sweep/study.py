@@ -20,10 +20,11 @@ from lpbounds.net.problem import MeasureTexts
 from lpbounds.net.replication.origin import folded_form
 from lpbounds.net.replication.values import loop_and_body
 from lpbounds.studies.sweep.dispatch import Commission, Dispatcher, TimeShares, failed
-from lpbounds.studies.sweep.grid import Axes, Scenario, declared_at, grid, net_at
+from lpbounds.studies.sweep.grid import Axes, Scenario, grid
 from lpbounds.studies.sweep.output import Output, key_of
 from lpbounds.studies.sweep.result import Point, Sweep
 from lpbounds.studies.sweep.scenarios import Scenarios, read_scenarios
+from lpbounds.studies.sweep.settings import declared_at, net_at
 
 DEFAULT_POINT_TIME = 2.0
 INTERRUPTED = "Interrupted: the points that were finished hold."
