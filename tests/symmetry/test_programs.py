@@ -101,3 +101,8 @@ def test_symmetry_can_be_switched_off():
     with_it = lpbounds.bound(lock(6), **options)["tokens(wait[1])"]
     without = lpbounds.bound(lock(6), without="symmetry", **options)["tokens(wait[1])"]
     assert with_it.upper < 0.99 * without.upper
+
+
+def test_a_total_of_tokens_is_never_negative():
+    bounds = lpbounds.bound(lock(40), method="operational", without="symmetry")
+    assert min(interval.lower for interval in bounds.values()) >= 0

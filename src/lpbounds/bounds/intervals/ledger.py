@@ -10,6 +10,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from lpbounds.bounds.intervals.ties import Ties
 from lpbounds.net.folding import exact
 from lpbounds.net.measures import Atom, Linear, Measure, Throughput
 from lpbounds.results import Interval
-from lpbounds.rounding import round_down
+from lpbounds.rounding import round_down, sum_down
 from lpbounds.structure.facts import Facts
 
 _QUICK_SECONDS = 0.005
@@ -193,12 +194,11 @@ class Ledger:
     def _measure_least(self, text: str, sign: int) -> Least:
         parts = [self._tied_least(self._ties[text], sign)]
         linear = self._measures[text].linear
-        if len(linear.terms) == 1 and not linear.constant:
-            # A tie must not lose what the structure says of the atom itself.
-            ((atom, coefficient),) = linear.terms.items()
-            if atom in self._spans and coefficient == 1:
-                own = float(self._spans[atom][sign == UPPER]) * sign
-                parts = [best(Least(own), parts[0])]
+        is_total = not linear.constant and all(weight == 1 for weight in linear.terms.values())
+        if is_total and not self._spans.keys().isdisjoint(linear.terms):
+            # A tie must not lose what the structure says of the atoms themselves.
+            spans = (self._rewriting.span(atom)[sign == UPPER] for atom in linear.terms)
+            parts = [best(Least(reduce(sum_down, (float(end) * sign for end in spans))), parts[0])]
         parts += [self._least(Goal(ratio, sign)) for ratio in self._measures[text].ratios]
         return parts[0] if len(parts) == 1 else total(parts)
 
