@@ -78,7 +78,7 @@ def arc_entries(terms: Sequence[MultisetTerm]) -> dict[Reference, Expr]:
     weights: dict[Reference, list[Expr]] = {}
     for weight, indices, condition in terms:
         weights.setdefault(Reference("", indices, condition), []).append(weight)
-    return {reference: _total(each) for reference, each in weights.items()}
+    return {reference: sum_of(each) for reference, each in weights.items()}
 
 
 def inhibitor_entries(
@@ -102,7 +102,7 @@ def cardinality(terms: Sequence[MultisetTerm]) -> Expr:
             counts.append(Over("+", weight, Loop(binders, condition)))
         else:
             counts.append(weight if condition is None else call("if", condition, weight, 0))
-    return _total(counts)
+    return sum_of(counts)
 
 
 def _count_of_each(terms: Sequence[MultisetTerm]) -> Expr:
@@ -112,14 +112,14 @@ def _count_of_each(terms: Sequence[MultisetTerm]) -> Expr:
         fixed = ((k, index) for k, index in enumerate(indices) if not isinstance(index, Binder))
         test = all_of(condition, *(call("==", Name(component(k)), index) for k, index in fixed))
         counts.append(weight if test is None else call("if", test, weight, 0))
-    return _total(counts)
+    return sum_of(counts)
 
 
 def _is_one_token(term: MultisetTerm) -> bool:
     return term.condition is None and all(isinstance(each, Name | int) for each in term.indices)
 
 
-def _total(amounts: Sequence[Expr]) -> Expr:
+def sum_of(amounts: Sequence[Expr]) -> Expr:
     whole = [each for each in amounts if isinstance(each, int)]
     if len(whole) == len(amounts):
         return sum(whole)

@@ -74,6 +74,7 @@ class Over:
 Expr: TypeAlias = Number | Range | Name | Tokens | Count | Query | Call | Over
 
 COMPARISONS = ("==", "!=", "<=", ">=", "<", ">")
+CONDITIONS = (*COMPARISONS, "and", "or", "not")
 QUERIES = ("throughput", "utilization", "residence_time")
 TRIGONOMETRY = ("sin", "cos", "tan", "asin", "acos", "atan")
 # Functions and their numbers of operands; None stands for one or more.
@@ -165,6 +166,10 @@ def quote(name: str) -> str:
         IDENTIFIER.fullmatch(name) and name.lower() not in KEYWORDS
     ):
         return name
+    return in_quotes(name)
+
+
+def in_quotes(name: str) -> str:
     return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
 
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 from lpbounds.errors import InputError, unknown_name
 from lpbounds.net.expression import (
-    COMPARISONS,
+    CONDITIONS,
     Call,
     Count,
     Expr,
@@ -29,8 +29,6 @@ from lpbounds.net.replication.measures import measure_expansion
 from lpbounds.net.replication.origin import PLACE, TRANSITION, declared_names
 
 MAX_COEFFICIENT = 10**300
-
-_CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 
 def default_measures(net: Net) -> dict[str, Expr]:
@@ -203,7 +201,7 @@ def _combine(expr: Expr, operator: str, parts: list[Measure]) -> Measure:
         return _scaled(parts[0], 1 / parts[1].linear.constant)
     if operator == "/" and not parts[0].ratios and not parts[1].ratios:
         return Measure(Linear(), ((parts[0].linear, parts[1].linear),))
-    wrapper = "probability" if operator in _CONDITIONS else "mean"
+    wrapper = "probability" if operator in CONDITIONS else "mean"
     raise InputError(
         "a measure is a linear expression or a ratio of two. For the time average of a function "
         f"of the marking, write {wrapper}({to_text(expr)[:60]})."

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from lpbounds.errors import InputError, unknown_name
+from lpbounds.formats.multisets import sum_of
 from lpbounds.formats.unread import Harmless, refuse_unread, take
 from lpbounds.formats.xml_tree import attribute, required
 from lpbounds.net.expression import IDENTIFIER, Expr, call
@@ -146,13 +147,8 @@ def _read_class(name: str, text: str, whole: Callable[[str], Expr]) -> ColourCla
             raise InputError(f"{found[0].strip()!r} is neither a list of colours nor a range.")
         if subclass:
             _refuse_repeats([*subclasses, subclass])
-            subclasses[subclass] = _sum(1, *before), _sum(*sizes)
+            subclasses[subclass] = sum_of([1, *before]), sum_of(sizes)
         if not more:
             ring = bool(keyword and keyword[1] in ("circular", "ordered"))
             return ColourClass(name, IndexSet(tuple(parts), ring), subclasses)
         position = found.end()
-
-
-def _sum(*terms: Expr) -> Expr:
-    whole = [each for each in terms if isinstance(each, int)]
-    return sum(whole) if len(whole) == len(terms) else call("+", *terms)

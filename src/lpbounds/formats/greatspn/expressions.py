@@ -13,6 +13,7 @@ from lpbounds.formats.usage import reads_marking
 from lpbounds.net.counting import COUNTING
 from lpbounds.net.expression import (
     COMPARISONS,
+    CONDITIONS,
     TRIGONOMETRY,
     Call,
     Expr,
@@ -29,8 +30,6 @@ _REAL_FUNCTIONS = ("sqrt", "exp", "log", *TRIGONOMETRY)
 _OTHER_FUNCTIONS = ("min", "max", "floor", "ceil", "abs", "mod", "if", "factorial", "binomial")
 # The functions that differ from ours only in their spelling.
 SPELLINGS = {name: name.capitalize() for name in (*_OTHER_FUNCTIONS, *_REAL_FUNCTIONS)}
-
-CONDITIONS = ("and", "or", "not", *COMPARISONS)
 
 _BINARY = {"Pow": "^", "Fract": "/"}
 # As the solvers write them, in .def files.

@@ -6,11 +6,12 @@ from fractions import Fraction
 from functools import reduce
 
 from lpbounds.errors import InputError, listing
-from lpbounds.formats.greatspn.expressions import CONDITIONS, SPELLINGS, is_integer, subtracts
+from lpbounds.formats.greatspn.expressions import SPELLINGS, is_integer, subtracts
 from lpbounds.formats.usage import parameters_behind, reads_marking
 from lpbounds.net.counting import has_parameters, require_whole_operands
 from lpbounds.net.expression import (
     COMPARISONS,
+    CONDITIONS,
     KEYWORDS,
     Call,
     Expr,

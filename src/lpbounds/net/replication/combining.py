@@ -4,11 +4,10 @@ from collections.abc import Iterable
 
 from lpbounds.errors import InputError
 from lpbounds.net.counting import COUNTING
-from lpbounds.net.expression import COMPARISONS, Call, Expr, Number, call
+from lpbounds.net.expression import CONDITIONS, Call, Expr, Number, call
 from lpbounds.net.folding import apply_exactly, fold
 
 _NUMBERS = frozenset(Number.__args__)
-_CONDITIONS = (*COMPARISONS, "and", "or", "not")
 
 
 def combined(operator: str, operands: Iterable[Expr]) -> Expr:
@@ -36,5 +35,5 @@ def _logic(operator: str, operands: Iterable[Expr]) -> Expr:
             return int(decisive)
     if len(open_) != 1:
         return Call(operator, tuple(open_)) if open_ else int(not decisive)
-    is_condition = isinstance(open_[0], Call) and open_[0].operator in _CONDITIONS
+    is_condition = isinstance(open_[0], Call) and open_[0].operator in CONDITIONS
     return open_[0] if is_condition else call("!=", open_[0], 0)

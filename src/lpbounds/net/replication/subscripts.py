@@ -4,7 +4,16 @@ import re
 from collections.abc import Collection, Iterable
 from typing import NamedTuple, TypeAlias
 
-from lpbounds.net.expression import IDENTIFIER, Expr, Loop, Name, loop_text, quote, to_text
+from lpbounds.net.expression import (
+    IDENTIFIER,
+    Expr,
+    Loop,
+    Name,
+    in_quotes,
+    loop_text,
+    quote,
+    to_text,
+)
 from lpbounds.net.parser import IF, IN, Parser
 
 _BARE_NAME = re.compile(r"""[^"'\[][^\[]*""")
@@ -100,4 +109,4 @@ def _index_text(index: Index) -> str:
 def _spelled(name: str) -> str:
     if _BARE_NAME.fullmatch(name) and name == name.strip():
         return name
-    return '"' + name.replace("\\", "\\\\").replace('"', '\\"') + '"'
+    return in_quotes(name)
